@@ -1,0 +1,1 @@
+"""Bookkeeping around the filter: state layout, screening, integers and results."""

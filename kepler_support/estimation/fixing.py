@@ -1,0 +1,155 @@
+"""Fixes ambiguities beside the float filter, which never learns of it."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import chdtri
+
+from kepler_support import checks
+from kepler_support.constants import Array
+from kepler_support.estimation import integer_search
+from kepler_support.estimation.layout import Layout
+from kepler_support.models.products import Products
+
+FALSE_ALARM_RATE = 1e-4  # of the test of the fixed residuals
+STATIC_SIGMA_M, MOVING_SIGMA_M = 0.03, 0.06  # the largest 3-D σ that a fixed position may have
+_NARROW_LANES = 3  # independent ones needed: one for each axis
+_SEARCH_STEPS = 2000
+
+
+class Fix(NamedTuple):
+    """An attempt that reached the success level, for R runs."""
+
+    passed: Array  # (R,): the residuals passed their test
+    position_m: Array  # (3, R)
+    covariance_m2: Array  # (3, 3)
+    combination: Array  # (p, K·M): the fixed integer combinations of the ambiguities
+    integers: Array  # (p, R)
+
+
+@cache
+def _largest_norm(count: int) -> float:
+    return float(chdtri(count, FALSE_ALARM_RATE))
+
+
+class Fixer:
+    """Carries the decorrelation from one epoch to the next, where it needs few changes."""
+
+    def __init__(self, products: Products, level: float, moving: bool) -> None:
+        self._level = checks.number("success_level", level, 0.5, 1 - 1e-12)
+        self._variance_limit = (MOVING_SIGMA_M if moving else STATIC_SIGMA_M) ** 2
+        self._biases = products.biases
+        self._has_bias = np.isfinite(products.biases.phase_m)
+        covered = self._has_bias.any(axis=0).sum(axis=0) > 1
+        if covered.sum() < 2:
+            found = [band for band, known in zip(products.bands, covered, strict=True) if known]
+            raise ValueError(
+                f"fix=True needs satellite phase biases on two bands, and they were loaded for"
+                f" {found[0] if found else 'none'}. Without them the ambiguities are not integers:"
+                " give load() the Bias-SINEX file that belongs to the clocks"
+            )
+        self._made_for: tuple[Layout, int] | None = None
+
+    def _choose(self, layout: Layout, to_full: Array, span: int) -> None:
+        """Start from the differences between satellites, within each band that has biases."""
+        usable = layout.observed & self._has_bias[span]
+        K, M = usable.shape
+        pairs = [
+            (k * M + m, satellites[0] * M + m)
+            for m, satellites in enumerate(np.flatnonzero(column) for column in usable.T)
+            for k in satellites[1:]
+        ]
+        differences = np.zeros((len(pairs), K * M))
+        for row, pair in zip(differences, pairs, strict=True):
+            row[list(pair)] = 1, -1
+        self._from_state = to_full[layout["ambiguity"].ravel()]
+        self._made_for = layout, span
+        self._adopt(differences, M)
+
+    def _adopt(self, combination: Array, bands: int) -> None:
+        self._combination = combination
+        self._A = combination @ self._from_state
+        # A wide lane's coefficients cancel over the bands of each satellite.
+        lanes = combination.reshape(len(combination), len(self._from_state) // bands, bands).sum(2)
+        self._fewest = len(lanes) + 1
+        for _ in range(_NARROW_LANES):
+            left = np.flatnonzero((lanes**2).sum(axis=1) > 1e-9)
+            if not len(left):
+                self._fewest = len(lanes) + 1
+                break
+            lane, self._fewest = lanes[left[0]], int(left[0]) + 1
+            lanes = lanes - np.outer(lanes @ lane / (lane @ lane), lane)
+
+    def attempt(
+        self, x: Array, P: Array, layout: Layout, to_full: Array, gps_s: Array
+    ) -> tuple[float, Fix | None]:
+        """The success rate, and the fix if that rate reaches the level.
+
+        The rate is that of the subset that is fixed or, until then, of the smallest that would
+        pin the position. It is 0 while even all ambiguities together would not.
+        """
+        span = int(self._biases.span(gps_s)) if len(self._has_bias) > 1 else 0
+        if self._made_for != (layout, span):
+            self._choose(layout, to_full, span)
+        if len(self._A) < _NARROW_LANES:
+            return 0.0, None
+        AP = self._A @ P
+        root, failed = lapack.dpotrf(AP @ self._A.T, lower=True)
+        if not failed and not integer_search.is_decorrelated(root):
+            Z = integer_search.decorrelate(root)
+            self._adopt(Z @ self._combination, len(layout.reference))
+            AP = self._A @ P
+            root, failed = lapack.dpotrf(AP @ self._A.T, lower=True)
+        if failed:
+            self._made_for = None
+            return 0.0, None
+
+        whiten = lapack.dtrtri(root, lower=True)[0]
+        gain = whiten @ AP[:, :3]
+        variance = P[:3, :3].trace() - (gain**2).sum(axis=1).cumsum()
+        needed = max(self._fewest, int(np.count_nonzero(variance > self._variance_limit)) + 1)
+        if needed > len(root):
+            return 0.0, None
+        rates = integer_search.success_rates(root.diagonal())
+        p = np.count_nonzero(rates >= self._level)
+        if p < needed:
+            return float(rates[needed - 1]), None
+
+        floats = self._A[:p] @ x
+        integers, misfit = _nearest(floats, root[:p, :p], whiten[:p, :p])
+        return float(rates[p - 1]), Fix(
+            passed=(misfit**2).sum(axis=0) <= _largest_norm(p),
+            position_m=x[:3] - gain[:p].T @ misfit,
+            covariance_m2=P[:3, :3] - gain[:p].T @ gain[:p],
+            combination=self._combination[:p],
+            integers=integers,
+        )
+
+
+def _nearest(floats: Array, root: Array, whiten: Array) -> tuple[Array, Array]:
+    """The integer least-squares solution of each column, and its whitened residual.
+
+    All runs are bootstrapped at once. That is already the answer unless a second-nearest integer
+    at some level could still lead to a smaller norm, and only those few runs are searched.
+    """
+    sigma = root.diagonal()[:, None]
+    integers = np.rint(floats)
+    for _ in range(len(floats) + 1):  # each pass settles at least one more level
+        misfit = whiten @ (floats - integers)
+        change = np.rint(misfit * sigma)
+        if not change.any():
+            break
+        integers += change
+    squares = misfit**2
+    partial = squares.cumsum(axis=0)
+    radius = np.minimum(partial[-1], _largest_norm(len(floats)))
+    rival = partial - squares + (1 / sigma - np.abs(misfit)) ** 2
+    for run in np.flatnonzero(rival.min(axis=0) < radius):
+        rest = floats[:, run] - integers[:, run]
+        better = integer_search.search(rest, root, 1, _SEARCH_STEPS, radius[run])
+        if better:
+            integers[:, run] += better[0][1]
+            misfit[:, run] = whiten @ (floats[:, run] - integers[:, run])
+    return integers, misfit

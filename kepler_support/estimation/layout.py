@@ -1,0 +1,168 @@
+"""The one place that knows where each state sits in x, and each measurement in z."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kepler_support import checks
+from kepler_support.constants import Array, wavelengths_m
+from kepler_support.measurements import Corrected
+from kepler_support.models.products import Products
+from kepler_support.tuning import Tuning
+
+PAPER_STATES = ("position", "clock", "tropo", "iono", "ambiguity", "multipath")  # Eq. (5)
+NOISE_FLOOR_M = 1e-4  # a filter cannot weigh measurements that it takes for exact
+UNKNOWN_M = 100.0  # stands for "no idea" where a state joins a filter that is running
+_UNKNOWN_SPEED_M_S = 100.0
+_UNKNOWN_ACCELERATION_M_S2 = 10.0
+
+
+class Catalogue:
+    """Every state that can occur in a run, with its prior and its process noise.
+
+    The states of Eq. (5) come first. The others exist only where the tuning asks for them.
+    """
+
+    def __init__(self, products: Products, tuning: Tuning) -> None:
+        self.products, self.tuning = products, tuning
+        self.wavelength_m = wavelengths_m(products.bands)
+        self.order = checks.MOTIONS.index(tuning.motion)
+        K, M = len(products.satellites), len(products.bands)
+        t, inf = tuning, np.inf
+        multipath = np.hypot(t.multipath_m, products.code_bias_sigma_m)
+        drift = np.asarray(t.ambiguity_walk_m) / self.wavelength_m
+        clock_error = np.hypot(t.satellite_clock_error_m, products.clock_sigma_m)
+        # kind: shape, spread at the start, change over one second, correlation time
+        kinds: dict[str, tuple[tuple[int, ...], Array | float, Array | float, float]] = {
+            "position": ((3,), inf, 0, inf),
+            "clock": ((), inf, t.clock_walk_m, inf),
+            "tropo": ((), t.tropo_prior_m, t.tropo_walk_m, inf),
+            "iono": ((K,), inf, t.iono_walk_m, inf),
+            "ambiguity": ((K, M), inf, drift, inf),
+            "multipath": ((K, M), multipath, t.multipath_walk_m, inf),
+            "velocity": ((3,), _UNKNOWN_SPEED_M_S * (self.order > 0), 0, inf),
+            "acceleration": ((3,), _UNKNOWN_ACCELERATION_M_S2 * (self.order > 1), 0, inf),
+            "receiver_bias": ((M,), t.receiver_bias_m, 0, inf),
+            "orbit_error": ((K,), t.orbit_error_m, 0, t.orbit_error_time_s),
+            "satellite_clock_error": ((K,), clock_error, 0, t.satellite_clock_error_time_s),
+            "phase_multipath": ((K, M), t.phase_multipath_m, 0, t.phase_multipath_time_s),
+        }
+        self.index: dict[str, Array] = {}
+        columns = []
+        self.size = 0
+        for kind, (shape, *statistics) in kinds.items():
+            if kind in PAPER_STATES or np.any(statistics[0]):
+                count = int(np.prod(shape))
+                # Column-major, for Eq. (6) runs through the satellites of one band first.
+                self.index[kind] = self.size + np.arange(count).reshape(shape, order="F")
+                columns.append([np.broadcast_to(s, shape).ravel(order="F") for s in statistics])
+                self.size += count
+        self.prior_sigma, self.walk, self.correlation_s = np.concatenate(columns, axis=1)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Layout:
+    """The states and the measurements of an epoch.
+
+    `layout["iono"]` gives that kind's indices in x, shaped as in `Catalogue`, with -1 for
+    satellites or signals that have no state. z holds the codes, then the phases, as in Eq. (13).
+    """
+
+    catalogue: Catalogue
+    tracked: Array  # (K, M): the signals that have states
+    observed: Array  # (K, M): those of them that are measured
+    reference: Array  # (M,): each band's reference satellite, -1 if the band has no signal
+
+    @cached_property
+    def keys(self) -> Array:
+        """(n,): each state's number in the catalogue."""
+        present = np.ones(self.catalogue.size, bool)
+        for kind, index in self.catalogue.index.items():
+            if kind in ("iono", "orbit_error", "satellite_clock_error"):
+                present[index] = self.tracked.any(axis=1)
+            elif index.ndim == 2:
+                present[index] = self.tracked
+        return np.flatnonzero(present)
+
+    @cached_property
+    def place(self) -> Array:
+        """The inverse of `keys`: where each state of the catalogue sits in x, or -1."""
+        place = np.full(self.catalogue.size, -1)
+        place[self.keys] = np.arange(len(self.keys))
+        return place
+
+    @cached_property
+    def signals(self) -> tuple[Array, Array]:
+        """The satellite and the band of each code in z, which are also those of each phase."""
+        band, satellite = np.nonzero(self.observed.T)
+        return satellite, band
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __contains__(self, kind: str) -> bool:
+        return kind in self.catalogue.index
+
+    def __getitem__(self, kind: str) -> Array:
+        return np.asarray(self.place[self.catalogue.index[kind]])
+
+    def indices(self, kind: str) -> Array:
+        """The indices in x of all states of a kind, in rising order."""
+        return np.sort(self[kind][self[kind] >= 0])
+
+    @property
+    def kinds(self) -> list[str]:
+        """The kind of each state of x."""
+        return [kind for kind in self.catalogue.index for _ in self.indices(kind)]
+
+    @property
+    def prior_variance(self) -> Array:
+        """(n,): infinite for the states of which nothing is known beforehand."""
+        return np.asarray(self.catalogue.prior_sigma[self.keys] ** 2)
+
+    @cached_property
+    def band_clocks(self) -> Array:
+        """The indices of the reference ambiguities, whose places the band clocks take."""
+        bands = np.flatnonzero(self.reference >= 0)
+        return np.asarray(self["ambiguity"][self.reference[bands], bands])
+
+    @property
+    def reduced_order(self) -> Array:
+        """The states of Eq. (10), in its order, as indices of the filter's state."""
+        order = np.delete(np.arange(len(self)), [self["clock"], *self.band_clocks])
+        return np.insert(order, self["clock"], self.band_clocks)
+
+    def stack(self, corrected: Corrected, epochs: int | slice = 0) -> Array:
+        """z of one epoch, or of several with an axis for them in front."""
+        rows = (epochs, *self.signals)
+        axis = int(isinstance(epochs, slice))
+        return np.concatenate([corrected.code_m[rows], corrected.phase_m[rows]], axis)
+
+    def elevation_factor(self, elevation_rad: Array) -> Array:
+        """By how much each signal's noise exceeds that at the zenith, (..., signals)."""
+        sine = np.sin(elevation_rad[..., self.signals[0]])
+        if not self.catalogue.tuning.elevation_weights:
+            return np.ones_like(sine)
+        return np.asarray(np.sqrt(0.5 + 0.5 / np.maximum(sine, 0.02) ** 2))
+
+    def noise_variance(self, elevation_rad: Array) -> Array:
+        """The diagonal of R, for elevations of shape (..., K)."""
+        tuning, factor = self.catalogue.tuning, self.elevation_factor(elevation_rad)
+        sigma = [
+            factor * np.broadcast_to(noise, len(tuning.bands))[self.signals[1]]
+            for noise in (tuning.code_noise_m, tuning.phase_noise_m)
+        ]
+        return np.asarray(np.maximum(np.concatenate(sigma, axis=-1), NOISE_FLOOR_M) ** 2)
+
+    def fill_extra_columns(self, H: Array, elevation_rad: Array) -> None:
+        """Enter the states that Eq. (5) does not have into a design matrix."""
+        k, m = self.signals
+        code, phase = np.arange(2 * len(k)).reshape(2, -1)
+        if "receiver_bias" in self:
+            H[..., code, self["receiver_bias"][m]] = 1
+        for kind in ("orbit_error", "satellite_clock_error"):
+            if kind in self:
+                H[..., code, self[kind][k]] = H[..., phase, self[kind][k]] = 1
+        if "phase_multipath" in self:
+            H[..., phase, self["phase_multipath"][k, m]] = self.elevation_factor(elevation_rad)

@@ -1,0 +1,1 @@
+"""Physical models: frames, orbits, atmosphere, tides, wind-up and antennas."""

@@ -1,0 +1,1 @@
+"""From the files of a real receiver to measurements that the filter can take."""

@@ -1,0 +1,56 @@
+"""What the filter assumes about noise and motion."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+from kepler_support import checks
+from kepler_support.constants import PerBand
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """The fields down to `acceleration_walk_m_s2` mean what they mean in a `Scenario`."""
+
+    bands: tuple[str, ...]
+    code_noise_m: PerBand
+    phase_noise_m: PerBand
+    multipath_m: float
+    clock_walk_m: float
+    tropo_walk_m: float
+    iono_walk_m: float
+    multipath_walk_m: float
+    receiver_bias_m: float
+    orbit_error_m: float
+    orbit_error_time_s: float
+    satellite_clock_error_m: float
+    satellite_clock_error_time_s: float
+    phase_multipath_m: float
+    phase_multipath_time_s: float
+    motion: str
+    velocity_walk_m_s: float
+    acceleration_walk_m_s2: float
+    tropo_prior_m: float = math.inf  # of the zenith delay at the start
+    ambiguity_walk_m: PerBand = 0.0  # drift of a satellite's phase bias over one second
+    elevation_weights: bool = False  # noise and phase multipath grow towards the horizon
+    screen: bool = False  # test each epoch for outliers and cycle slips
+
+    def __post_init__(self) -> None:
+        checks.normalise(self)
+
+    @classmethod
+    def of(cls, scenario: object) -> Self:
+        """The tuning that matches a scenario."""
+        given = vars(scenario)
+        return cls(**{f.name: given[f.name] for f in fields(cls) if f.name in given})
+
+    def assuming(self, changes: Mapping[str, Any] | None, motion: str | None = None) -> Self:
+        if not isinstance(changes, Mapping | None):
+            raise ValueError("assume must be a dict, such as {'phase_noise_m': 0.01}")
+        changes = dict(changes or {})
+        for name in changes:
+            checks.choice("assume", name, [f.name for f in fields(self) if f.name != "bands"])
+        if motion is not None:
+            changes["motion"] = motion
+        return replace(self, **changes)
