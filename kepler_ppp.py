@@ -48,7 +48,7 @@ __all__ = [
 # Section V-A: the scenario
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Scenario:
     """Everything that a simulation depends on. The defaults are Tables I to III.
 
@@ -71,6 +71,7 @@ class Scenario:
 
     # Table III, and the multipath that a satellite starts with
     multipath_m: float = 1.0
+    position_walk_m: float = 0.0
     clock_walk_m: float = 10.0
     tropo_walk_m: float = 0.002 / math.sqrt(60)
     iono_walk_m: float = 0.010 / math.sqrt(60)
@@ -314,7 +315,7 @@ def process_model(layout: Layout, step_s: float) -> tuple[Array, Array]:
         moving = np.ix_(*2 * [np.concatenate([layout[kind] for kind in kinds])])
         walks = states.tuning.velocity_walk_m_s, states.tuning.acceleration_walk_m_s2
         Phi[moving], unit_Q = motion.dynamics(states.order, step_s)
-        Q[moving] = walks[states.order - 1] ** 2 * unit_Q
+        Q[moving] += walks[states.order - 1] ** 2 * unit_Q
     return Phi, Q
 
 

@@ -29,6 +29,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "semi_major_axis_m": (6.6e6, 1e8),
     "inclination_deg": (0, 180),
     "clock_walk_m": (0, 10_000),
+    "position_walk_m": (0, 10),
     "speed_m_s": (0, 300),
     "tropo_prior_m": (0, math.inf),
     "orbit_error_time_s": (0.001, YEAR_S),

@@ -17,6 +17,7 @@ class Tuning:
     code_noise_m: PerBand
     phase_noise_m: PerBand
     multipath_m: float
+    position_walk_m: float
     clock_walk_m: float
     tropo_walk_m: float
     iono_walk_m: float

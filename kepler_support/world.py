@@ -90,6 +90,14 @@ def _constellation(scenario: Any) -> tuple[tuple[str, ...], orbits.Orbits, Array
 
 
 def _path(scenario: Any, gps_s: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    position_m, velocity_m_s = _route(scenario, gps_s, rng)
+    if scenario.position_walk_m:
+        step_m = scenario.position_walk_m * np.sqrt(scenario.interval_s)
+        position_m[1:] += rng.normal(0, step_m, (len(gps_s) - 1, 3)).cumsum(axis=0)
+    return position_m, velocity_m_s
+
+
+def _route(scenario: Any, gps_s: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     start_m = frames.to_ecef(scenario.latitude_deg, scenario.longitude_deg, scenario.height_m)
     time_s = scenario.interval_s * np.arange(len(gps_s))
     if scenario.motion == "static":

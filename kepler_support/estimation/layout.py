@@ -35,7 +35,7 @@ class Catalogue:
         clock_error = np.hypot(t.satellite_clock_error_m, products.clock_sigma_m)
         # kind: shape, spread at the start, change over one second, correlation time
         kinds: dict[str, tuple[tuple[int, ...], Array | float, Array | float, float]] = {
-            "position": ((3,), inf, 0, inf),
+            "position": ((3,), inf, t.position_walk_m, inf),
             "clock": ((), inf, t.clock_walk_m, inf),
             "tropo": ((), t.tropo_prior_m, t.tropo_walk_m, inf),
             "iono": ((K,), inf, t.iono_walk_m, inf),

@@ -76,7 +76,8 @@ class BatchRecorder:
     def take(self, steps: Iterable[Step], runs: slice = slice(None)) -> None:
         fixer = None
         if self.level is not None:
-            fixer = Fixer(self.catalogue.products, self.level, self.moving)
+            moves = self.moving or self.catalogue.tuning.position_walk_m > 0
+            fixer = Fixer(self.catalogue.products, self.level, moves)
         for step in steps:
             e, x, P = step.epoch, step.x, step.P
             self.own[e, :5, runs], self.covariance[e], self.solved[e] = (

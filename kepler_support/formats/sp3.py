@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kepler_support.constants import Array
+from kepler_support.files import FilePath
 from kepler_support.formats import text
 from kepler_support.models.tables import Series
 
@@ -19,7 +20,7 @@ class Sp3:
     clocks_s: dict[str, Series]
 
 
-def read_sp3(path: text.FilePath, system: str) -> Sp3:
+def read_sp3(path: FilePath, system: str) -> Sp3:
     """The satellites of one system, such as "E"."""
     # Each row: the epoch's number, X, Y, Z (km), clock (µs), manoeuvre flag, clock event flag.
     rows: dict[str, list[tuple[float, ...]]] = {}

@@ -16,14 +16,13 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import resources
 from pathlib import Path
-from typing import IO, TypeAlias, cast
+from typing import IO, cast
 
 import ncompress
 
 from kepler_support.constants import Array
+from kepler_support.files import FilePath
 from kepler_support.models import timescale
-
-FilePath: TypeAlias = str | os.PathLike[str]
 
 MAX_BYTES = 4 * 2**30  # unpacked; a day of all systems at 1 Hz has about 1.3 GB
 MAX_LINE = 10_000

@@ -100,8 +100,8 @@ def known_terms(
     rotation = dot(direction, frames.spin_velocity(position)) * (back_s - early_s)
     sun, moon = timescale.sun_and_moon_m(gps_s)
     tides = dot(direction, solid_tide_m(gps_s, marker_m, sun, moon)[:, None])
-    radii = length(sent) + length(receiver)
-    shapiro = 2 * GM_M3_S2 / LIGHT_SPEED_M_S**2 * np.log((radii + path) / (radii - path))
+    radii = length(sent) + length(receiver)  # the 1 m below keeps the centre of the Earth finite
+    shapiro = 2 * GM_M3_S2 / LIGHT_SPEED_M_S**2 * np.log((radii + path) / (radii - path + 1))
     relativity = 2 * dot(position, velocity) / LIGHT_SPEED_M_S + shapiro
 
     x, y, z = attitude.body_axes(sent, sun[:, None])

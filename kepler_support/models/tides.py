@@ -40,7 +40,7 @@ _LONG_PERIOD = np.array(
 
 def solid_tide_m(gps_s: Array, station_m: Array, sun_m: Array, moon_m: Array) -> Array:
     """Δx_ET of Eq. (1) in ECEF. The positions and the result have shape (E, 3)."""
-    latitude = np.arcsin(station_m[:, 2] / length(station_m))
+    latitude = np.arctan2(station_m[:, 2], length(station_m[:, :2]))
     longitude = np.arctan2(station_m[:, 1], station_m[:, 0])
     axes = axes_at(latitude, longitude)
     bodies = np.stack([sun_m, moon_m])

@@ -1,0 +1,81 @@
+"""The `kepler-ppp` command: its arguments, and how it reports failure."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from kepler_support.command import figures, lab, parameters, report
+from kepler_support.real import sample
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "kepler-ppp", description="Notebooks on precise point positioning with Kepler."
+    )
+    parser.add_argument("--version", action="version", version=metadata.version("kepler-ppp"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose)
+
+    def executing(name: str, purpose: str, out: str, names: str) -> argparse.ArgumentParser:
+        sub = command(name, purpose)
+        sub.add_argument("--out", type=Path, default=out, metavar="DIR", help=f"default: {out}")
+        sub.add_argument(
+            "-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), dest="pairs",
+            help=f'set {names}; write a list as "[0.3, 0.1, 0.1]"',
+        )  # fmt: skip
+        sub.add_argument(
+            "--timeout", type=int, default=3600, metavar="S", help="for one cell; default: 3600"
+        )
+        return sub
+
+    executing("figures", "Regenerate Figs. 1-9.", "figures", "a Scenario field, or seed")
+    run = executing("run", "Run a notebook and write its report.", "reports", "a parameter")
+    run.add_argument("notebook", help="a path, or a name such as 05, convergence, 05_convergence")
+    start = command("lab", "Open a working copy of the notebooks. Other options go to JupyterLab.")
+    start.add_argument("--dir", type=Path, help="of the copy; default: kepler-notebooks")
+    start.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
+    fetch = command("sample", "Download one hour of real Galileo data and its products.")
+    fetch.add_argument("--out", type=Path, metavar="DIR", help="default: your cache folder")
+    return parser
+
+
+def _shielded(arguments: Sequence[str]) -> list[str]:
+    """A blank in front keeps argparse from taking a value such as -1e-3 for an option."""
+    return [
+        f" {word}" if i >= 2 and arguments[i - 2] == "-p" and word.startswith("-") else word
+        for i, word in enumerate(arguments)
+    ]
+
+
+def main(scenario_type: Any, arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    given, rest = parser.parse_known_args(
+        _shielded(sys.argv[1:] if arguments is None else arguments)
+    )
+    if rest and given.command != "lab":
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    try:
+        if given.command == "lab":
+            return lab.start(given.dir, given.copy_only, rest)
+        if given.command == "sample":
+            print(f"The sample is in {sample.download(given.out)}")
+            return 0
+        if given.timeout < 1:
+            raise ValueError(f"--timeout must be at least 1, not {given.timeout}")
+        values = parameters.parse(given.pairs)
+        if given.command == "figures":
+            figures.regenerate(scenario_type, values, given.out, given.timeout)
+        else:
+            report.write(scenario_type, given.notebook, values, given.out, given.timeout)
+    except (ValueError, OSError) as error:
+        print(f"kepler-ppp: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("kepler-ppp: interrupted; earlier outputs are as they were", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,75 @@
+"""`kepler-ppp run`: executes a notebook, and writes it with a page that any browser opens."""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from kepler_support import files
+from kepler_support.command import parameters, runner
+
+WIDGET = "application/vnd.jupyter.widget-view+json"
+PLOTLY = "application/vnd.plotly.v1+json"
+_SEAL = "kepler_ppp_report"  # in a report's metadata: the checksum of its cells as written
+
+
+def drop_outputs(notebook: Any, *kinds: str) -> None:
+    """Remove live forms of figures, so that their PNG shows, and what is left of progress bars."""
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [out for out in cell.outputs if not _is_progress(out)]
+            for output, kind in itertools.product(cell.outputs, kinds):
+                if "image/png" in output.get("data", {}):
+                    output.data.pop(kind, None)
+
+
+def _is_progress(output: Any) -> bool:
+    return bool(output.get("name") == "stderr" and output.text.startswith("\r"))
+
+
+def _checksum(notebook: Any) -> str:
+    cells = [[cell.cell_type, cell.source] for cell in notebook.cells]
+    return hashlib.sha256(json.dumps(cells).encode()).hexdigest()
+
+
+def _replaceable(path: Path) -> bool:
+    """Only a report that nobody has edited since may be written over."""
+    if not path.exists():
+        return True
+    try:
+        notebook = runner.read(path)
+    except ValueError:
+        return False
+    return bool(notebook.metadata.get(_SEAL) == _checksum(notebook))
+
+
+def write(
+    scenario_type: Any, name: str, values: Mapping[str, Any], out: Path, timeout_s: int
+) -> None:
+    import nbformat
+
+    source = runner.find(name)
+    notebook = runner.read(source)
+    given = parameters.for_notebook(notebook, values, scenario_type)
+    with files.replacing(out) as draft:
+        if "output_dir" in parameters.declared(notebook):
+            given.setdefault("output_dir", str(draft))
+        done = runner.execute(notebook, source.stem, given, timeout_s)
+        stems = (f"{source.stem}-{n}" if n > 1 else source.stem for n in itertools.count(1))
+        stem = next(stem for stem in stems if _replaceable(draft.parent / f"{stem}.ipynb"))
+        drop_outputs(done, WIDGET)
+        done.metadata[_SEAL] = _checksum(done)
+        nbformat.write(done, draft / f"{stem}.ipynb")
+        drop_outputs(done, PLOTLY)
+        (draft / f"{stem}.html").write_text(_page(done, stem), encoding="utf-8")
+        written = sorted(path.name for path in draft.iterdir())
+    print("Wrote", ", ".join(str(out / name) for name in written))
+
+
+def _page(notebook: Any, title: str) -> str:
+    import nbconvert
+
+    exporter = nbconvert.HTMLExporter(exclude_input_prompt=True, exclude_output_prompt=True)
+    return str(exporter.from_notebook_node(notebook, {"metadata": {"name": title}})[0])

@@ -1,0 +1,157 @@
+"""Draws a plotly figure with matplotlib, so that PNG and PDF need no browser."""
+
+import html
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+WIDTH_IN = 8.6
+_PIXELS_PER_INCH = 100  # of plotly's heights
+
+
+def _plain(text: str | None) -> str:
+    return html.unescape((text or "").replace("<br>", "\n")).replace("$", r"\$")
+
+
+def _style(trace: Any) -> dict[str, Any]:
+    mode = trace.mode or "lines"
+    return {
+        "color": trace.line.color or trace.marker.color,
+        "linestyle": ("--" if trace.line.dash else "-") if "lines" in mode else "none",
+        "linewidth": 0.75 * (trace.line.width or 2),
+        "marker": "o" if "markers" in mode else "",
+        "markersize": 0.75 * (trace.marker.size or 6),
+        "markeredgewidth": 0,
+        "alpha": trace.opacity,
+    }
+
+
+def _scatter(axes: Any, trace: Any) -> Any:
+    if trace.fill is None:
+        steps = "steps-post" if trace.line.shape == "hv" else "default"
+        return axes.plot(trace.x, trace.y, drawstyle=steps, **_style(trace))[0]
+    if trace.fill != "toself":
+        raise ValueError(f"cannot export a trace with fill={trace.fill!r}; only 'toself' is known")
+    points = np.column_stack([trace.x, trace.y]).astype(float)
+    for piece in np.split(points, np.flatnonzero(np.isnan(points[:, 0]))):
+        corners = piece[np.isfinite(piece[:, 0])].T
+        patches = axes.fill(*corners, color=trace.fillcolor, alpha=trace.opacity, linewidth=0)
+    return patches[0] if patches else None
+
+
+def _bar(axes: Any, trace: Any) -> Any:
+    if trace.orientation == "h":
+        return axes.barh(trace.y, trace.x, trace.width or 0.8, color=trace.marker.color)
+    return axes.bar(trace.x, trace.y, trace.width or 0.8, color=trace.marker.color)
+
+
+def _heatmap(axes: Any, trace: Any) -> Any:
+    colors = LinearSegmentedColormap.from_list("", list(trace.colorscale))
+    mesh = axes.pcolormesh(trace.x, trace.y, trace.z, cmap=colors, vmin=trace.zmin, vmax=trace.zmax)
+    axes.figure.colorbar(mesh, ax=axes, label=_plain(trace.colorbar.title.text), shrink=0.85)
+    return mesh
+
+
+def _polar(axes: Any, trace: Any) -> Any:
+    return axes.plot(np.radians(trace.theta), trace.r, **_style(trace))[0]
+
+
+def _space(axes: Any, trace: Any) -> Any:
+    return axes.plot(trace.x, trace.y, trace.z, **_style(trace))[0]
+
+
+_PAINTERS = {
+    "scatter": _scatter, "bar": _bar, "heatmap": _heatmap, "scatterpolar": _polar,
+    "scatter3d": _space,
+}  # fmt: skip
+
+
+def _frame(axes: Any, layout: Any, suffix: str) -> None:
+    """Labels, ranges and rules of one pair of Cartesian axes."""
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+    for name in "xy":
+        given, drawn = layout[f"{name}axis{suffix}"], getattr(axes, f"{name}axis")
+        log = given.type == "log"
+        axes.set(**{f"{name}label": _plain(given.title.text)})
+        if log:
+            axes.set(**{f"{name}scale": "log"})
+            drawn.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            drawn.set_minor_formatter(NullFormatter())
+            if np.ptp(given.range or np.log10(drawn.get_view_interval())) < 3:
+                drawn.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        if given.tickvals is not None:
+            labels = [_plain(text) for text in given.ticktext]
+            drawn.set_ticks(given.tickvals, labels, rotation=-(given.tickangle or 0))
+        if given.range:
+            axes.set(**{f"{name}lim": 10.0 ** np.array(given.range) if log else given.range})
+        if given.showgrid is not False:
+            drawn.grid(color="#E6E6E6")
+    if layout[f"yaxis{suffix}"].scaleanchor:
+        axes.set_aspect("equal")
+    for note in layout.annotations:
+        if note.xref == f"x{suffix} domain":
+            axes.set_title(_plain(note.text), fontsize=10)
+    for rule in layout.shapes:
+        look = {"color": rule.line.color, "linewidth": 0.7, "linestyle": "--"}
+        words = {"textcoords": "offset points", "fontsize": 9, "color": rule.line.color}
+        text = _plain(rule.label.text)
+        if rule.yref == f"y{suffix}":
+            axes.axhline(rule.y0, **look)
+            place = axes.get_yaxis_transform()
+            axes.annotate(text, (1, rule.y0), (-2, 3), place, ha="right", **words)
+        elif rule.xref == f"x{suffix}":
+            axes.axvline(rule.x0, **look)
+            axes.annotate(
+                text, (rule.x0, 1), (3, -2), axes.get_xaxis_transform(), va="top", **words
+            )
+
+
+def _frame_sky(axes: Any, polar: Any) -> None:
+    axes.set_theta_zero_location("E", offset=polar.angularaxis.rotation or 0)
+    axes.set_theta_direction(-1 if polar.angularaxis.direction == "clockwise" else 1)
+    axes.set_thetagrids(polar.angularaxis.tickvals, polar.angularaxis.ticktext)
+    axes.set_rlim(*polar.radialaxis.range)
+    axes.set_rgrids(polar.radialaxis.tickvals, polar.radialaxis.ticktext)
+
+
+def draw(figure: Any) -> Figure:
+    """The matplotlib twin of a `plotly.graph_objects.Figure`."""
+    kinds = {trace.type for trace in figure.data}
+    if unknown := kinds - _PAINTERS.keys():
+        raise ValueError(
+            f"cannot export a {min(unknown)} trace; the known kinds are {', '.join(_PAINTERS)}"
+        )
+    layout = figure.layout
+    twin = Figure((WIDTH_IN, (layout.height or 450) / _PIXELS_PER_INCH), layout="constrained")
+    twin.suptitle(_plain(layout.title.text), fontsize=11.5)
+    projection = "3d" if "scatter3d" in kinds else "polar" if "scatterpolar" in kinds else None
+    panels: dict[str, Any] = {}
+    legend: dict[str, Any] = {}
+    for trace in figure.data:
+        suffix = "" if projection else (trace.xaxis or "x")[1:]
+        if suffix not in panels:
+            place = layout.grid.rows or 1, layout.grid.columns or 1, int(suffix or 1)
+            panels[suffix] = twin.add_subplot(*place, projection=projection)
+        handle = _PAINTERS[trace.type](panels[suffix], trace)
+        if trace.name and trace.showlegend is not False:
+            legend[_plain(trace.name)] = handle
+    for suffix, axes in panels.items():
+        if projection == "3d":
+            axes.set(**{f"{a}label": _plain(layout.scene[f"{a}axis"].title.text) for a in "xyz"})
+            axes.set_aspect("equal")
+        elif projection == "polar":
+            _frame_sky(axes, layout.polar)
+        else:
+            _frame(axes, layout, suffix)
+    if legend:
+        key = twin.legend(
+            list(legend.values()), list(legend), loc="outside right center", frameon=False,
+            fontsize=9, ncols=1 + len(legend) // 18,
+        )  # fmt: skip
+        for line in key.get_lines():
+            line.set(markersize=5, alpha=1)
+    return twin
