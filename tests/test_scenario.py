@@ -1,0 +1,79 @@
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import kepler_ppp as kp
+
+
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        ({"phase_noise_m": -0.1}, "phase_noise_m"),
+        ({"multipath_m": math.nan}, "multipath_m"),
+        ({"code_noise_m": (0.3, math.inf, 0.1)}, "code_noise_m"),
+        ({"code_noise_m": (0.3, 0.1)}, "code_noise_m"),
+        ({"latitude_deg": 100}, "latitude_deg"),
+        ({"bands": ("E1",), "code_noise_m": 0.3}, "bands"),
+        ({"bands": ("E1", "E5", "e6")}, "bands.*did you mean E6"),
+        ({"bands": ("E1", "E5", "L1")}, "bands"),
+        ({"walker": (25, 3, 1)}, "walker"),
+        ({"walker": (6, 3, 1)}, "too few satellites.*walker"),
+        ({"elevation_mask_deg": 50}, "too few satellites.*elevation_mask_deg"),
+        ({"duration_s": 1e6}, "duration_s.*limit"),
+        ({"interval_s": 0}, "interval_s"),
+        ({"clock_walk_m": "ten"}, "clock_walk_m"),
+        ({"motion": "flying"}, "motion"),
+        ({"route": "drive"}, "route"),
+        ({"orbits": "nowhere.sp3"}, "orbits.*nowhere.sp3"),
+    ],
+)
+def test_impossible_scenarios_name_their_field(changes, named):
+    with pytest.raises(ValueError, match=named):
+        kp.simulate(kp.Scenario(**changes))
+
+
+@given(
+    st.sampled_from([field.name for field in dataclasses.fields(kp.Scenario)]),
+    st.one_of(st.none(), st.floats(), st.text(max_size=3), st.lists(st.floats(), max_size=4)),
+)
+def test_any_value_is_stored_or_refused_by_name(name, value):
+    try:
+        scenario = kp.Scenario(**{name: value})
+    except ValueError as error:
+        assert name in str(error)
+    else:
+        assert getattr(scenario, name) == (tuple(value) if isinstance(value, list) else value)
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"leave_out": ["tide"]}, "leave_out.*tides"),
+        ({"assume": {"phase_noise": 0.1}}, "assume.*phase_noise_m"),
+        ({"state": "half"}, "state"),
+        ({"reference": "E07"}, "reference"),
+        ({"fix": True, "success_level": 99.9}, "success_level"),
+    ],
+)
+def test_bad_options_are_named(options, named):
+    with pytest.raises(ValueError, match=named):
+        kp.solve(kp.simulate(kp.Scenario(duration_s=5)), **options)
+
+
+def test_a_seed_gives_the_same_run_and_another_seed_does_not():
+    short = kp.Scenario(duration_s=20)
+    first, again, other = (kp.simulate(short, seed).phase_m for seed in (1, 1, 2))
+    assert np.array_equal(first, again)
+    assert (first != other).all()
+
+
+def test_windows_include_both_ends():
+    measurements = kp.simulate()
+    assert len(measurements) == 601
+    assert measurements.window(100, 50).time_s.tolist() == list(range(51))
+    with pytest.raises(ValueError, match="start_s"):
+        measurements.window(700, 10)
