@@ -33,6 +33,8 @@ from kepler_support.models import code_position, motion
 from kepler_support.models.frames import dot, local_axes
 from kepler_support.models.processes import Processes
 from kepler_support.models.signal_path import Geometry, known_terms
+from kepler_support.real.loading import load
+from kepler_support.real.sample import sample_files
 from kepler_support.tuning import Tuning
 from kepler_support.world import sky
 

@@ -40,7 +40,8 @@ def _control(name: str, given: Slider | Sequence[Any] | bool) -> Any:
     step = given.step or (high - low) / 1000
     if all(isinstance(number, int) for number in (given.value, low, high, step)):
         return ipywidgets.IntSlider(min=low, max=high, step=step, **look)
-    return ipywidgets.FloatSlider(min=low, max=high, step=step, readout_format=".4g", **look)
+    decimals = f".{max(0, -math.floor(math.log10(step)))}f"
+    return ipywidgets.FloatSlider(min=low, max=high, step=step, readout_format=decimals, **look)
 
 
 class Explorer:

@@ -14,6 +14,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from importlib import resources
 from pathlib import Path
 from typing import IO, cast
@@ -46,8 +47,27 @@ class FileError(ValueError):
     """A fault that already names its file."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=2)
+    if (notes := _collected.get()) is None:
+        warnings.warn(message, DataWarning, stacklevel=2)
+    else:
+        notes.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keep the warnings in a list too, and issue them at the user's own line of code."""
+    notes: list[str] = []
+    token = _collected.set(notes)
+    try:
+        yield notes
+    finally:
+        _collected.reset(token)
+        for note in notes:
+            warnings.warn(note, DataWarning, stacklevel=4)
 
 
 class Lines:

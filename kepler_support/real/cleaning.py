@@ -1,0 +1,90 @@
+"""Prepares real measurements for the filter: time tags, clock jumps, blunders, what is unusable."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kepler_support.constants import LIGHT_SPEED_M_S, Array
+from kepler_support.measurements import block_slices
+from kepler_support.models import attitude, code_position, frames, timescale
+from kepler_support.models.products import Products
+from kepler_support.models.signal_path import TRAVEL_TIME_S
+
+_MILLISECOND_M = LIGHT_SPEED_M_S / 1000
+_BLOCK = 2048
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a code-only solution says of E epochs. The masks are (E, K)."""
+
+    clock_m: Array  # (E,), NaN where there is no solution
+    no_product: Array
+    blunder: Array
+    low: Array
+    turning: Array
+
+
+def mend_clock_jumps(code_m: Array, phase_m: Array) -> int:
+    """Make the phases jump by whole milliseconds exactly when the codes do; count the repairs."""
+    before = np.full(code_m[0].shape, np.nan)
+    steps_ms = np.zeros(len(code_m))
+    for e, difference in enumerate(
+        code - phase for code, phase in zip(code_m, phase_m, strict=True)
+    ):
+        change = (difference - before) / _MILLISECOND_M
+        known = np.isfinite(change)
+        if np.count_nonzero(np.abs(change) > 0.5) > np.count_nonzero(known) / 2:
+            step = np.median(change[known])
+            steps_ms[e] = np.rint(step) if abs(step - np.rint(step)) < 0.001 else 0
+        before = np.where(
+            np.isfinite(difference), difference, before + steps_ms[e] * _MILLISECOND_M
+        )
+    phase_m += _MILLISECOND_M * steps_ms.cumsum()[:, None, None]
+    return int(np.count_nonzero(steps_ms))
+
+
+def _robust_positions(
+    products: Products, gps_s: Array, range_m: Array
+) -> tuple[Array, Array, Array]:
+    """Positions, clocks, and the ranges that had to go before the rest agreed."""
+    position_m, clock_m = np.full((len(gps_s), 3), np.nan), np.full(len(gps_s), np.nan)
+    blunder = np.zeros(range_m.shape, bool)
+    todo = np.arange(len(gps_s))
+    for _ in range(4):
+        ranges = np.where(blunder, np.nan, range_m)[todo]
+        found = code_position.code_positions(products, gps_s[todo], ranges, tags_lead=True)
+        size = np.nan_to_num(np.abs(found.residual_m))
+        good = size.max(axis=1) < code_position.GROSS_ERROR_M
+        position_m[todo[good]], clock_m[todo[good]] = found.position_m[good], found.clock_m[good]
+        again = ~good & (np.isfinite(found.residual_m).sum(axis=1) > 5)
+        todo = todo[again]
+        if not len(todo):
+            break
+        blunder[todo, size[again].argmax(axis=1)] = True
+    return position_m, clock_m, blunder
+
+
+def survey(
+    products: Products, gps_s: Array, code_m: Array, mask_deg: float, blocks: Sequence[str]
+) -> Survey:
+    """`blocks` gives each satellite's make; old GPS satellites yaw freely in the Earth's shadow."""
+    yaws_in_shadow = np.array([block in ("BLOCK II", "BLOCK IIA", "BLOCK IIF") for block in blocks])
+    parts = []
+    for part in block_slices(len(gps_s), _BLOCK):
+        when_s = gps_s[part]
+        range_m = code_position.satellite_ranges_m(products, when_s, code_m[part])
+        position_m, clock_m, blunder = _robust_positions(products, when_s, range_m)
+        satellite_m, velocity = products.orbits.states(when_s)
+        no_product = np.isnan(
+            satellite_m[..., 0] + products.clock_offsets_s(when_s - TRAVEL_TIME_S)
+        )
+        up = frames.local_axes(np.nan_to_num(position_m))[:, None, 2]
+        low = frames.dot(frames.unit(satellite_m - position_m[:, None]), up) < np.sin(
+            np.radians(mask_deg)
+        )
+        sun_m = timescale.sun_and_moon_m(when_s)[0][:, None]
+        turning = attitude.off_nominal(satellite_m, velocity, sun_m, yaws_in_shadow)
+        parts.append((clock_m, no_product, blunder, low, turning))
+    return Survey(*(np.concatenate(column) for column in zip(*parts, strict=True)))
