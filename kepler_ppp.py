@@ -27,6 +27,7 @@ from kepler_support.estimation.integer_search import decorrelation, integer_leas
 from kepler_support.estimation.layout import Catalogue, Layout
 from kepler_support.estimation.recording import BatchRecorder, RunRecorder, Step, Update
 from kepler_support.estimation.results import Batch, Solution, Summary
+from kepler_support.formats.positions import write_positions
 from kepler_support.formats.text import DataWarning
 from kepler_support.measurements import Corrected, Measurements, Truth, block_slices, join_blocks
 from kepler_support.models import code_position, motion
@@ -35,15 +36,16 @@ from kepler_support.models.processes import Processes
 from kepler_support.models.signal_path import Geometry, known_terms
 from kepler_support.real.loading import load
 from kepler_support.real.sample import sample_files
+from kepler_support.real.simulated_files import write_files
 from kepler_support.tuning import Tuning
 from kepler_support.world import sky
 
 __all__ = [
     "CORRECTIONS", "Batch", "DataWarning", "Measurements", "Scenario", "Solution", "Summary",
     "covariance_analysis", "decorrelation", "design_matrix", "initialize", "integer_least_squares",
-    "iono_factors", "local_axes", "monte_carlo", "plot", "precorrect", "predict",
-    "process_model", "simulate", "simulate_runs", "sky", "solve", "state_layout",
-    "sweep", "transformation", "update", "wavelengths_m",
+    "iono_factors", "load", "local_axes", "monte_carlo", "plot", "precorrect", "predict",
+    "process_model", "sample_files", "simulate", "simulate_runs", "sky", "solve", "state_layout",
+    "sweep", "transformation", "update", "wavelengths_m", "write_files", "write_positions",
 ]  # fmt: skip
 
 
@@ -270,7 +272,7 @@ def design_matrix(geometry: Geometry, layout: Layout) -> Array:
         H[..., rows, layout["iono"][k]] = sign * iono
     H[..., phase, layout["ambiguity"][k, m]] = wavelengths_m(bands)[m]
     H[..., code, layout["multipath"][k, m]] = 1
-    layout.fill_extra_columns(H, geometry.elevation_rad)
+    layout.fill_extra_columns(H, geometry)
     return H
 
 

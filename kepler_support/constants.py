@@ -47,6 +47,14 @@ def wavelengths_m(bands: Sequence[str]) -> Array:
     return np.array([LIGHT_SPEED_M_S / BANDS[band].frequency_hz for band in bands])
 
 
+def group_delay_factors(bands: Sequence[str]) -> Array:
+    """How the code bias that a satellite's clock product leaves open shows on each band, (M,).
+
+    It cancels in the clock's ionosphere-free pair. E5a, E5b and E5 are one signal, with one delay.
+    """
+    return iono_factors(["E5a" if band.startswith("E5") else band for band in bands])
+
+
 def iono_factors(bands: Sequence[str]) -> Array:
     """q²_1m of Eq. (1), shape (M,). f_1 is E1 = L1 even where that band is not in use."""
     return np.array([(BANDS["E1"].frequency_hz / BANDS[band].frequency_hz) ** 2 for band in bands])

@@ -5,8 +5,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
+import numpy as np
+
 from kepler_support import checks
-from kepler_support.constants import PerBand
+from kepler_support.constants import Array, PerBand
+
+_LOW_SINE = 0.15
+
+
+def noise_growth(elevation_rad: Array) -> Array:
+    """Real noise over that at the zenith: 1/sin(elevation), levelling off below about 9°."""
+    return np.asarray(np.sqrt((1 + _LOW_SINE**2) / (np.sin(elevation_rad) ** 2 + _LOW_SINE**2)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +42,7 @@ class Tuning:
     velocity_walk_m_s: float
     acceleration_walk_m_s2: float
     tropo_prior_m: float = math.inf  # of the zenith delay at the start
+    tropo_gradient_m: float = 0.0  # how far the troposphere tilts, north and east
     ambiguity_walk_m: PerBand = 0.0  # drift of a satellite's phase bias over one second
     elevation_weights: bool = False  # noise and phase multipath grow towards the horizon
     screen: bool = False  # test each epoch for outliers and cycle slips

@@ -208,6 +208,7 @@ def _hardware(
         receiver_antenna=on_ground,
         eccentricity_enu_m=np.zeros(3),
         code_bias_sigma_m=np.zeros(shape),
+        group_delay_sigma_m=np.zeros(len(names)),
         clock_sigma_m=np.zeros(len(names)),
         niell=False,
     )

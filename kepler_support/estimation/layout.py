@@ -6,14 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from kepler_support import checks
-from kepler_support.constants import Array, wavelengths_m
+from kepler_support.constants import Array, group_delay_factors, wavelengths_m
 from kepler_support.measurements import Corrected
+from kepler_support.models.atmosphere import gradient_mapping
 from kepler_support.models.products import Products
-from kepler_support.tuning import Tuning
+from kepler_support.models.signal_path import Geometry
+from kepler_support.tuning import Tuning, noise_growth
 
 PAPER_STATES = ("position", "clock", "tropo", "iono", "ambiguity", "multipath")  # Eq. (5)
 NOISE_FLOOR_M = 1e-4  # a filter cannot weigh measurements that it takes for exact
 UNKNOWN_M = 100.0  # stands for "no idea" where a state joins a filter that is running
+_GRADIENT_TIME_S = 6 * 3600.0
 _UNKNOWN_SPEED_M_S = 100.0
 _UNKNOWN_ACCELERATION_M_S2 = 10.0
 
@@ -43,7 +46,9 @@ class Catalogue:
             "multipath": ((K, M), multipath, t.multipath_walk_m, inf),
             "velocity": ((3,), _UNKNOWN_SPEED_M_S * (self.order > 0), 0, inf),
             "acceleration": ((3,), _UNKNOWN_ACCELERATION_M_S2 * (self.order > 1), 0, inf),
+            "tropo_gradient": ((2,), t.tropo_gradient_m, 0, _GRADIENT_TIME_S),
             "receiver_bias": ((M,), t.receiver_bias_m, 0, inf),
+            "group_delay": ((K,), products.group_delay_sigma_m, 0, inf),
             "orbit_error": ((K,), t.orbit_error_m, 0, t.orbit_error_time_s),
             "satellite_clock_error": ((K,), clock_error, 0, t.satellite_clock_error_time_s),
             "phase_multipath": ((K, M), t.phase_multipath_m, 0, t.phase_multipath_time_s),
@@ -79,7 +84,7 @@ class Layout:
         """(n,): each state's number in the catalogue."""
         present = np.ones(self.catalogue.size, bool)
         for kind, index in self.catalogue.index.items():
-            if kind in ("iono", "orbit_error", "satellite_clock_error"):
+            if kind in ("iono", "group_delay", "orbit_error", "satellite_clock_error"):
                 present[index] = self.tracked.any(axis=1)
             elif index.ndim == 2:
                 present[index] = self.tracked
@@ -141,10 +146,9 @@ class Layout:
 
     def elevation_factor(self, elevation_rad: Array) -> Array:
         """By how much each signal's noise exceeds that at the zenith, (..., signals)."""
-        sine = np.sin(elevation_rad[..., self.signals[0]])
-        if not self.catalogue.tuning.elevation_weights:
-            return np.ones_like(sine)
-        return np.asarray(np.sqrt(0.5 + 0.5 / np.maximum(sine, 0.02) ** 2))
+        of_signals = elevation_rad[..., self.signals[0]]
+        weighted = self.catalogue.tuning.elevation_weights
+        return noise_growth(of_signals) if weighted else np.ones_like(of_signals)
 
     def noise_variance(self, elevation_rad: Array) -> Array:
         """The diagonal of R, for elevations of shape (..., K)."""
@@ -155,12 +159,21 @@ class Layout:
         ]
         return np.asarray(np.maximum(np.concatenate(sigma, axis=-1), NOISE_FLOOR_M) ** 2)
 
-    def fill_extra_columns(self, H: Array, elevation_rad: Array) -> None:
+    def fill_extra_columns(self, H: Array, geometry: Geometry) -> None:
         """Enter the states that Eq. (5) does not have into a design matrix."""
         k, m = self.signals
         code, phase = np.arange(2 * len(k)).reshape(2, -1)
+        elevation_rad = geometry.elevation_rad
+        if "tropo_gradient" in self:
+            mapping, azimuth = gradient_mapping(elevation_rad[..., k]), geometry.azimuth_rad[..., k]
+            for column, share in zip(self["tropo_gradient"], (np.cos, np.sin), strict=True):
+                H[..., code, column] = H[..., phase, column] = mapping * share(azimuth)
         if "receiver_bias" in self:
             H[..., code, self["receiver_bias"][m]] = 1
+        if "group_delay" in self:
+            H[..., code, self["group_delay"][k]] = group_delay_factors(self.catalogue.tuning.bands)[
+                m
+            ]
         for kind in ("orbit_error", "satellite_clock_error"):
             if kind in self:
                 H[..., code, self[kind][k]] = H[..., phase, self[kind][k]] = 1

@@ -32,6 +32,11 @@ def tropo_mapping(elevation_rad: Array) -> Array:
     return np.asarray(1.001 / np.sqrt(0.002001 + np.sin(elevation_rad) ** 2))
 
 
+def gradient_mapping(elevation_rad: Array) -> Array:
+    """Delay for each metre of horizontal gradient (IERS Conventions 2010, Section 9.2)."""
+    return np.asarray(1 / (np.sin(elevation_rad) * np.tan(elevation_rad) + 0.0032))
+
+
 def iono_mapping(elevation_rad: Array) -> Array:
     """Slant over zenith ionospheric delay, with all electrons in one thin shell."""
     shrink = EARTH_RADIUS_M / (EARTH_RADIUS_M + SHELL_HEIGHT_M)

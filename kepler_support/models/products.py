@@ -37,6 +37,7 @@ class Products:
     receiver_antenna: tuple[Pattern, ...]
     eccentricity_enu_m: Array  # from the marker to the antenna's reference point
     code_bias_sigma_m: Array  # (K, M): the size of the code biases that `biases` lacks
+    group_delay_sigma_m: Array  # (K,): likewise, of a bias in the shape of `group_delay_factors`
     clock_sigma_m: Array  # (K,): the error of interpolating the clocks
     niell: bool  # hydrostatic delay and Niell's mapping, in place of the simulation's one delay
 
@@ -55,6 +56,7 @@ class Products:
             ),
             satellite_antennas=tuple(self.satellite_antennas[k] for k in keep),
             code_bias_sigma_m=self.code_bias_sigma_m[keep],
+            group_delay_sigma_m=self.group_delay_sigma_m[keep],
             clock_sigma_m=self.clock_sigma_m[keep],
         )
 

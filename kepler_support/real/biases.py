@@ -50,8 +50,8 @@ def _lookup(known: dict[str, float], signal: str, any_mode: bool) -> float:
     return known.get(signal, known[alike[0]] if alike else np.nan)
 
 
-def tabulate(records: Sequence[Bias], signals: Signals) -> tuple[Biases, Array]:
-    """The biases, and (K, M) the standard deviation of what they leave of the code biases.
+def tabulate(records: Sequence[Bias], signals: Signals) -> tuple[Biases, Array, Array]:
+    """The biases, and the sizes of the code biases, (K, M), and group delays, (K,), left over.
 
     A band's tracking modes share one phase bias, and on Galileo nearly one code bias.
     """
@@ -74,7 +74,9 @@ def tabulate(records: Sequence[Bias], signals: Signals) -> tuple[Biases, Array]:
     sigma_m = np.vectorize(defaults.code_bias_sigma_m, [float])(
         np.array(signals.bands), signals.code_types
     )
-    # Once some of a satellite's codes are corrected, the ionosphere no longer absorbs the rest.
-    sigma_m[np.isfinite(code_m).any(axis=(0, 2))] = defaults.LARGE_CODE_BIAS_M
+    # Once some of a satellite's codes are corrected, the rest no longer share its group delay.
+    corrected = np.isfinite(code_m).all(axis=0).any(axis=1)
+    sigma_m[corrected] = defaults.LARGE_CODE_BIAS_M
     starts_s[0] = -np.inf
-    return Biases(starts_s, code_m, phase_m), np.where(unknown, sigma_m, 0)
+    delay_m = np.where(corrected, 0, defaults.GROUP_DELAY_M)
+    return Biases(starts_s, code_m, phase_m), np.where(unknown, sigma_m, 0), delay_m

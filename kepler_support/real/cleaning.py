@@ -4,25 +4,29 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from kepler_support.constants import LIGHT_SPEED_M_S, Array
 from kepler_support.measurements import block_slices
 from kepler_support.models import attitude, code_position, frames, timescale
 from kepler_support.models.products import Products
 from kepler_support.models.signal_path import TRAVEL_TIME_S
+from kepler_support.tuning import noise_growth
 
 _MILLISECOND_M = LIGHT_SPEED_M_S / 1000
 _BLOCK = 2048
+_SMALLEST_SLIP_M = 0.03  # one cycle on both of two bands parts them by 5 cm or more
+_MAD_TO_SIGMA = 1.4826
 
 
 @dataclass(frozen=True)
 class Survey:
-    """What a code-only solution says of E epochs. The masks are (E, K)."""
+    """What a code-only solution says of E epochs. All but the clock are (E, K)."""
 
     clock_m: Array  # (E,), NaN where there is no solution
     no_product: Array
     blunder: Array
-    low: Array
+    elevation_rad: Array
     turning: Array
 
 
@@ -43,6 +47,30 @@ def mend_clock_jumps(code_m: Array, phase_m: Array) -> int:
         )
     phase_m += _MILLISECOND_M * steps_ms.cumsum()[:, None, None]
     return int(np.count_nonzero(steps_ms))
+
+
+def geometry_free_slips(gps_s: Array, phase_m: Array) -> Array:
+    """(E, K): where the difference of two bands' phases leaves the ionosphere's trend.
+
+    This finds equal slips on all bands, which the filter could take for ionosphere.
+    """
+    slips = np.zeros(phase_m.shape[:2], bool)
+    for k, m in np.ndindex(phase_m.shape[1], phase_m.shape[2] - 1):
+        difference = phase_m[:, k, 0] - phase_m[:, k, m + 1]
+        seen = np.flatnonzero(np.isfinite(difference))
+        if len(seen) > 5:
+            change, step_s = np.diff(difference[seen]), np.diff(gps_s[seen])
+            surprise = np.abs(change - step_s * median_filter(change / step_s, 5, mode="mirror"))
+            spread = _MAD_TO_SIGMA * median_filter(surprise, 31, mode="mirror")
+            slips[seen[1:], k] |= surprise > np.maximum(_SMALLEST_SLIP_M, 8 * spread)
+    return slips
+
+
+def code_scatter_m(code_m: Array, phase_m: Array, elevation_rad: Array) -> float:
+    """One band's code noise at the zenith, from how code minus phase changes between epochs."""
+    steps = np.diff(code_m - phase_m, axis=0) / noise_growth(elevation_rad[1:])
+    steps = np.abs(steps[np.isfinite(steps)])
+    return float(_MAD_TO_SIGMA * np.median(steps) / np.sqrt(2)) if len(steps) > 20 else 0.0
 
 
 def _robust_positions(
@@ -66,9 +94,7 @@ def _robust_positions(
     return position_m, clock_m, blunder
 
 
-def survey(
-    products: Products, gps_s: Array, code_m: Array, mask_deg: float, blocks: Sequence[str]
-) -> Survey:
+def survey(products: Products, gps_s: Array, code_m: Array, blocks: Sequence[str]) -> Survey:
     """`blocks` gives each satellite's make; old GPS satellites yaw freely in the Earth's shadow."""
     yaws_in_shadow = np.array([block in ("BLOCK II", "BLOCK IIA", "BLOCK IIF") for block in blocks])
     parts = []
@@ -81,10 +107,8 @@ def survey(
             satellite_m[..., 0] + products.clock_offsets_s(when_s - TRAVEL_TIME_S)
         )
         up = frames.local_axes(np.nan_to_num(position_m))[:, None, 2]
-        low = frames.dot(frames.unit(satellite_m - position_m[:, None]), up) < np.sin(
-            np.radians(mask_deg)
-        )
+        elevation = np.arcsin(frames.dot(frames.unit(satellite_m - position_m[:, None]), up))
         sun_m = timescale.sun_and_moon_m(when_s)[0][:, None]
         turning = attitude.off_nominal(satellite_m, velocity, sun_m, yaws_in_shadow)
-        parts.append((clock_m, no_product, blunder, low, turning))
+        parts.append((clock_m, no_product, blunder, elevation, turning))
     return Survey(*(np.concatenate(column) for column in zip(*parts, strict=True)))

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,12 +41,14 @@ def load(
     *,
     known_position_m: ArrayLike | None = None,
     elevation_mask_deg: float = defaults.ELEVATION_MASK_DEG,
+    assume: Mapping[str, Any] | None = None,
 ) -> Measurements:
     """Read real measurements for `solve`. Each kind of file is one path or several.
 
     observations, orbits, clocks, antennas, biases: RINEX, SP3, RINEX clock, ANTEX, Bias-SINEX.
     system: "E" for Galileo or "G" for GPS. bands: two or more; by default all that are there.
     known_position_m: the marker in ECEF. It gives the solution its errors, and does not steer it.
+    assume: noise levels to replace the defaults for real receivers, as in `solve`.
 
     Whatever is left out or guessed is a `DataWarning`, and is kept in the result's `notes`.
     """
@@ -70,7 +72,7 @@ def load(
         gps_s = signals.gps_s
         _check_cover("orbits", positions, orbit_paths, signals, POLYNOMIAL_NODES)
         _check_cover("clocks", offsets, clock_paths or orbit_paths, signals, 1)
-        table, bias_sigma_m = tabulate(_biases(bias_paths, signals), signals)
+        table, bias_sigma_m, delay_sigma_m = tabulate(_biases(bias_paths, signals), signals)
 
         usable = [name for name in signals.satellites if name in positions and name in offsets]
         if lacking := [name for name in signals.satellites if name not in usable]:
@@ -93,7 +95,8 @@ def load(
             found.receiver,
             np.array(station.eccentricity_enu_m),
             bias_sigma_m[keep],
-            np.array([offsets[name].linear_error(gps_s) for name in names]) * LIGHT_SPEED_M_S,
+            delay_sigma_m[keep],
+            np.round([offsets[name].linear_error(gps_s) * LIGHT_SPEED_M_S for name in names], 3),
             niell=True,
         )
         code_m, phase_m, slip = signals.code_m, signals.phase_m, signals.slip
@@ -101,13 +104,18 @@ def load(
         code_m = code_m[:, keep]  # one at a time, for memory's sake
         phase_m = phase_m[:, keep]
         blocks = [found.blocks.get(name, "") for name in names]
-        clock_m = _clean(products, gps_s, code_m, phase_m, mask_deg, blocks, _listed(obs_paths))
+        survey = _clean(products, gps_s, code_m, phase_m, mask_deg, blocks, _listed(obs_paths))
+        slip = slip[:, keep] | cleaning.geometry_free_slips(gps_s, phase_m)[..., None]
+        if isinstance(assume, Mapping) and "code_noise_m" in assume:
+            noises_m = [0.0] * len(products.bands)
+        else:
+            noises_m = _code_noises_m(products.bands, gps_s, code_m, phase_m, survey.elevation_rad)
+        tuning = defaults.tuning(products.bands, noises_m).assuming(assume)
 
-    interval_s = float(np.median(np.diff(gps_s))) if len(gps_s) > 1 else np.inf
+    clock_m = fill_gaps(gps_s, survey.clock_m[:, None])[:, 0]
     truth = None if marker_m is None else Truth(np.broadcast_to(marker_m, (len(gps_s), 3)))
-    tuning = defaults.tuning(products.bands, interval_s)
     return Measurements(
-        gps_s, code_m, phase_m, slip[:, keep], clock_m, products, tuning, truth, tuple(notes)
+        gps_s, code_m, phase_m, slip, clock_m, products, tuning, truth, tuple(notes)
     )
 
 
@@ -122,7 +130,7 @@ def _paths(name: str, given: Paths, least: int = 0) -> list[FilePath]:
 
 
 def _listed(paths: Sequence[FilePath]) -> str:
-    return ", ".join(map(os.fspath, paths))
+    return ", ".join(map(str, paths))
 
 
 def _known_position(given: ArrayLike | None) -> Array | None:
@@ -172,11 +180,11 @@ def _biases(paths: Sequence[FilePath], signals: Signals) -> list[Bias]:
 def _clean(
     products: Products, gps_s: Array, code_m: Array, phase_m: Array, mask_deg: float,
     blocks: Sequence[str], files: str,
-) -> Array:  # fmt: skip
-    """Mend and blank the measurements in place, and return the receiver's clock offset."""
+) -> cleaning.Survey:  # fmt: skip
+    """Mend and blank the measurements in place, and say what was done."""
     if jumps := cleaning.mend_clock_jumps(code_m, phase_m):
         text.warn(f"mended the phases across {jumps} millisecond jumps of the receiver clock")
-    survey = cleaning.survey(products, gps_s, code_m, mask_deg, blocks)
+    survey = cleaning.survey(products, gps_s, code_m, blocks)
     lost = np.isnan(survey.clock_m)
     if lost.all():
         raise ValueError(
@@ -187,7 +195,8 @@ def _clean(
             f"{lost.sum()} of {len(lost)} epochs, within {timescale.span_text(gps_s[lost])}, cannot be"
             " solved: they lack four satellites with an orbit, a clock and a sound code"
         )
-    present = np.isfinite(code_m).any(axis=2) & ~survey.low & ~lost[:, None]
+    low = survey.elevation_rad < np.radians(mask_deg)
+    present = np.isfinite(code_m).any(axis=2) & ~low & ~lost[:, None]
     for reason, mask in [
         ("in gaps of their orbit or clock", survey.no_product),
         ("where their code is grossly wrong", survey.blunder),
@@ -197,4 +206,18 @@ def _clean(
             text.warn(f"left out {reason}: {', '.join(names)}")
         present &= ~mask
     code_m[~present] = phase_m[~present] = np.nan
-    return fill_gaps(gps_s, survey.clock_m[:, None])[:, 0]
+    return survey
+
+
+def _code_noises_m(
+    bands: Sequence[str], gps_s: Array, code_m: Array, phase_m: Array, elevation_rad: Array
+) -> list[float]:
+    """The defaults, unless the codes are so noisy that they would be taken for outliers."""
+    interval_s = float(np.median(np.diff(gps_s))) if len(gps_s) > 1 else np.inf
+    noises_m = [defaults.code_noise_m(band, interval_s) for band in bands]
+    for m, band in enumerate(bands):
+        measured_m = cleaning.code_scatter_m(code_m[..., m], phase_m[..., m], elevation_rad)
+        if measured_m > 1.3 * noises_m[m]:
+            noises_m[m] = min(1.3 * measured_m, 100.0)
+            text.warn(f"the {band} code is unusually noisy, and is taken as {noises_m[m]:.2f} m")
+    return noises_m
