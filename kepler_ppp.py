@@ -314,6 +314,7 @@ def process_model(layout: Layout, step_s: float) -> tuple[Array, Array]:
     decay = np.exp(-step_s / states.correlation_s[keys])
     stationary = np.where(decay < 1, layout.prior_variance, 0)
     Phi, Q = np.diag(decay), np.diag(states.walk[keys] ** 2 * step_s + stationary * (1 - decay**2))
+    Q[3, 3] = min(Q[3, 3], 1e6)  # a kilometre is as good as no idea, and more would cost digits
     if states.order:
         kinds = ("position", "velocity", "acceleration")[: states.order + 1]
         moving = np.ix_(*2 * [np.concatenate([layout[kind] for kind in kinds])])
@@ -481,7 +482,8 @@ class _Filter:
         T, to_full = self.T, self.to_full
         Phi, Q = process_model(layout, stretch.step_s)
         Q = T @ Q @ T.T  # so the band clocks share one clock's noise
-        Q = (Q + Q.T) / 2
+        # The last digit added keeps rounding from giving their differences a negative variance.
+        Q = (Q + Q.T) / 2 + np.diag(4e-15 * Q.diagonal())
         moves = Phi if (Phi != np.eye(len(Phi))).any() else None  # T leaves Φ as it is
         designs = design_matrix(geometry, layout) @ to_full  # Eq. (8)-(9)
         variances = layout.noise_variance(geometry.elevation_rad)

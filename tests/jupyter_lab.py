@@ -49,6 +49,7 @@ def opened(notebook, folder):
         subprocess.Popen(
             [*program, "lab", "--dir", folder / "copy", *options],
             env=os.environ | private,
+            stdout=log,
             stderr=log,
         ) as server,
     ):

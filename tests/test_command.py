@@ -6,7 +6,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 import kepler_ppp as kp
-from kepler_support.command import cli, parameters, runner
+from kepler_support.command import cli, figures, parameters, runner
 
 
 def command(*words):
@@ -86,12 +86,19 @@ def test_a_failure_is_one_line_and_leaves_earlier_figures(tmp_path, capsys, pair
     assert contents(tmp_path) == {"fig1_position.png": b"earlier"}
 
 
-def test_a_failure_in_the_second_notebook_leaves_earlier_figures(tmp_path, capsys):
-    (tmp_path / "fig6_multipath.png").write_text("earlier")
-    extreme = ["-p", "clock_walk_m", 10_000, "-p", "phase_noise_m", 0, "-p", "interval_s", 200]
-    assert command("figures", "--out", tmp_path, *extreme) == 1
-    assert "05_convergence: the filter lost its precision" in capsys.readouterr().err
-    assert contents(tmp_path) == {"fig6_multipath.png": b"earlier"}
+def test_a_failure_in_the_last_notebook_leaves_earlier_figures(tmp_path, capsys, monkeypatch):
+    for name, body in zip(figures.NOTEBOOKS, ["pass", "pass", "1 / 0"], strict=True):
+        notebook = runner.read(runner.find(name))
+        write = f"open(figure_dir + '/fig6_multipath.png', 'w').close(); {body}"
+        notebook.cells[2:] = [new_code_cell(write, metadata={"tags": ["paper-figure"]})]
+        nbformat.write(notebook, tmp_path / f"{name}.ipynb")
+    monkeypatch.setattr(runner, "SHIPPED", tmp_path)
+    out = tmp_path / "out"
+    out.mkdir()
+    (out / "fig6_multipath.png").write_text("earlier")
+    assert command("figures", "--out", out) == 1
+    assert "06_residuals: ZeroDivisionError" in capsys.readouterr().err
+    assert contents(out) == {"fig6_multipath.png": b"earlier"}
 
 
 @pytest.mark.parametrize(

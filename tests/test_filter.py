@@ -92,6 +92,14 @@ def test_full_and_reduced_state_give_the_same_position(start_s, latitude_deg, ba
     assert reduced.position_sigma_m == pytest.approx(full.position_sigma_m, rel=1e-3)
 
 
+def test_a_wild_clock_does_not_wear_down_the_covariance():
+    tame, wild = (
+        kp.solve(kp.simulate(kp.Scenario(start_s=14_400, duration_s=3600, clock_walk_m=walk)))
+        for walk in (10, 3000)
+    )
+    assert np.abs(wild.position_m - tame.position_m)[60:].max() < 0.002
+
+
 def test_the_reference_satellite_sets_without_a_jump():
     measurements = kp.simulate()
     low, high = kp.solve(measurements, reference="E12"), kp.solve(measurements)

@@ -212,6 +212,29 @@ class _Spool:
         return self.file
 
 
+class _Unsqueezer:
+    """Undoes .Z. An exception inside ncompress can abort Python, so it waits until the end."""
+
+    def __init__(self, stream: IO[bytes], spool: _Spool) -> None:
+        self._stream, self._spool = stream, spool
+        self._error: Exception | None = None
+
+    def read(self, size: int) -> bytes:
+        return b"" if self._error else self._stream.read(size)
+
+    def write(self, data: bytes) -> int:
+        try:
+            return len(data) if self._error else self._spool.write(data)
+        except (ValueError, OSError) as error:
+            self._error = error
+            return len(data)
+
+    def run(self) -> None:
+        ncompress.decompress(self, self)
+        if self._error:
+            raise self._error
+
+
 def _unpacked(name: str, stream: IO[bytes], stack: ExitStack) -> tuple[IO[bytes], bool]:
     """The content, and whether its packing broke off. The first bytes tell the packing."""
     _check_size(name, os.fstat(stream.fileno()).st_size)
@@ -224,7 +247,7 @@ def _unpacked(name: str, stream: IO[bytes], stack: ExitStack) -> tuple[IO[bytes]
         spool = _Spool(name, stack)
         try:
             if magic.startswith(b"\x1f\x9d"):
-                ncompress.decompress(stream, spool)
+                _Unsqueezer(stream, spool).run()
             elif magic.startswith(b"PK"):
                 spool.fill(stack.enter_context(_only_member(name, stream)).read)
             else:
@@ -263,7 +286,12 @@ def _expanded(lines: Lines, stack: ExitStack) -> tuple[IO[bytes], bool]:
     """
     clean = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     clean.write(f"{lines.first}\n".encode("latin-1", "replace"))
-    clean.writelines(f"{line}\n".encode("latin-1", "replace") for line in lines if lines.ended)
+    end = clean.tell()
+    for line in lines:
+        if lines.ended:  # the numbers have no fixed width, so an open line may have lost digits
+            clean.write(f"{line}\n".encode("latin-1", "replace"))
+            end = clean.tell() if line.strip() else end
+    clean.truncate(end)
     clean.seek(0)
     program = resources.files("hatanaka.bin") / ("crx2rnx.exe" if os.name == "nt" else "crx2rnx")
     spool = _Spool(lines.name, stack)
@@ -282,8 +310,6 @@ def _expanded(lines: Lines, stack: ExitStack) -> tuple[IO[bytes], bool]:
         log.seek(0)
         message = " ".join(log.read(600).decode("latin-1").split())
     cut = "truncated" in message
-    # Blank lines after the last epoch upset the program, but only once it has written everything.
-    only_blank_tail = re.search(r"start>\s*<end", message) and f"line {lines.number}" in message
-    if run.returncode not in (0, 2) and not cut and not only_blank_tail:
+    if run.returncode not in (0, 2) and not cut:
         raise FileError(f"{lines.name}: the Hatanaka compression is damaged ({message})")
     return spool.rewound(), cut or not lines.ended

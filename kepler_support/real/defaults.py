@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 from kepler_support.tuning import Tuning
 
-ELEVATION_MASK_DEG = 7.0
+ELEVATION_MASK_DEG = 5.0
 GROUP_DELAY_M = 5.0
 LARGE_CODE_BIAS_M = 4.0
+# Twice the scatter at the zenith, for multipath lasts and so averages away more slowly than noise.
 _CODE_NOISE_M = {
-    "E1": 0.10, "E5a": 0.12, "E5b": 0.09, "E5": 0.04, "E6": 0.16, 
-    "L1": 0.12, "L2": 0.12, "L5": 0.10,
+    "E1": 0.20, "E5a": 0.24, "E5b": 0.18, "E5": 0.09, "E6": 0.30,
+    "L1": 0.24, "L2": 0.24, "L5": 0.20,
 }  # fmt: skip
 _CODE_MEMORY_S = 30.0  # faster samples of the code repeat each other's multipath
 _L5_DRIFT_M = 0.0004  # GPS IIF satellites' L5 phase wanders against L1 and L2 by centimetres
@@ -19,7 +20,7 @@ _L5_DRIFT_M = 0.0004  # GPS IIF satellites' L5 phase wanders against L1 and L2 b
 def code_bias_sigma_m(band: str, code_type: str) -> float:
     """The spread of a satellite code bias that is left beside the clock and the group delay."""
     if band in ("L1", "L2"):
-        return 0.0 if code_type[2:] in ("W", "P", "Y") else 0.4
+        return 0.1 if code_type[2:] in ("W", "P", "Y") else 0.4
     return {"E1": 0.0, "E5a": 0.0, "E5b": 0.1, "E5": 0.05}.get(band, LARGE_CODE_BIAS_M)
 
 
@@ -33,12 +34,12 @@ def tuning(bands: Sequence[str], code_noises_m: Sequence[float]) -> Tuning:
         bands=tuple(bands),
         code_noise_m=tuple(code_noises_m),
         phase_noise_m=0.002,
-        multipath_m=0.08,
+        multipath_m=0.03,
         position_walk_m=0.0,
-        clock_walk_m=10.0,
+        clock_walk_m=50.0,  # of what is left once the clock of a code solution is taken off
         tropo_walk_m=1e-4,
         iono_walk_m=0.005,
-        multipath_walk_m=0.004,
+        multipath_walk_m=0.0003,
         receiver_bias_m=30.0,
         orbit_error_m=0.005,
         orbit_error_time_s=3600.0,

@@ -167,8 +167,9 @@ def _biases(paths: Sequence[FilePath], signals: Signals) -> list[Bias]:
     current = [b for b in records if b.start_gps_s <= gps_s[-1] and b.end_gps_s > gps_s[0]]
     if records and not current:
         edges_s = np.array([(bias.start_gps_s, bias.end_gps_s) for bias in records])
+        edges_s = edges_s[np.isfinite(edges_s)]
         raise ValueError(
-            f"{_listed(paths)}: the biases are for {timescale.span_text(edges_s[np.isfinite(edges_s)])},"
+            f"{_listed(paths)}: the biases are for {timescale.span_text(edges_s)},"
             f" and do not cover the observations of {timescale.span_text(gps_s)}"
         )
     named = {bias.satellite for bias in current}
@@ -192,8 +193,8 @@ def _clean(
         )
     if lost.any():
         text.warn(
-            f"{lost.sum()} of {len(lost)} epochs, within {timescale.span_text(gps_s[lost])}, cannot be"
-            " solved: they lack four satellites with an orbit, a clock and a sound code"
+            f"{lost.sum()} of {len(lost)} epochs, within {timescale.span_text(gps_s[lost])},"
+            " cannot be solved: they lack four satellites with an orbit, a clock and a sound code"
         )
     low = survey.elevation_rad < np.radians(mask_deg)
     present = np.isfinite(code_m).any(axis=2) & ~low & ~lost[:, None]
@@ -217,7 +218,7 @@ def _code_noises_m(
     noises_m = [defaults.code_noise_m(band, interval_s) for band in bands]
     for m, band in enumerate(bands):
         measured_m = cleaning.code_scatter_m(code_m[..., m], phase_m[..., m], elevation_rad)
-        if measured_m > 1.3 * noises_m[m]:
-            noises_m[m] = min(1.3 * measured_m, 100.0)
+        if measured_m > noises_m[m]:
+            noises_m[m] = min(1.5 * measured_m, 100.0)
             text.warn(f"the {band} code is unusually noisy, and is taken as {noises_m[m]:.2f} m")
     return noises_m
