@@ -392,6 +392,7 @@ def initialize(z: Array, H: Array, variance: Array, prior_variance: Array) -> tu
 # Section IV: the filter
 
 _TRUSTED_M = 30.0  # the models move to the estimated position once its σ is below this
+_HOPELESS_M = 2000.0  # a first σ beyond this would leave too few digits for the phases
 _MOST_MISSES = 10  # epochs in a row that contradict the filter before it starts over
 
 
@@ -431,6 +432,8 @@ class _Filter:
             variance = layout.noise_variance(geometry.elevation_rad)
             try:
                 x, P = initialize(z, H, variance, layout.prior_variance)
+                if P[:3, :3].trace() > _HOPELESS_M**2:  # the height looks just like troposphere
+                    x, P = initialize(z, H, variance, layout.prior_variance_with_tropo)
             except np.linalg.LinAlgError:
                 return False
             if self.catalogue.tuning.screen:

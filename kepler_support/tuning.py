@@ -44,6 +44,7 @@ class Tuning:
     tropo_prior_m: float = math.inf  # of the zenith delay at the start
     tropo_gradient_m: float = 0.0  # how far the troposphere tilts, north and east
     ambiguity_walk_m: PerBand = 0.0  # drift of a satellite's phase bias over one second
+    phase_bias_cycles: float = 0.0  # the error of the satellites' phase biases, for fixing
     elevation_weights: bool = False  # noise and phase multipath grow towards the horizon
     screen: bool = False  # test each epoch for outliers and cycle slips
 

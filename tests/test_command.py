@@ -1,3 +1,4 @@
+import csv
 import json
 import sys
 
@@ -142,6 +143,28 @@ def test_a_failed_run_writes_nothing(tmp_path, capsys, body, options, message):
     assert command("run", source, "--out", tmp_path / "out", *options) == 1
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_report_on_ones_own_files(tmp_path):
+    """GPS alone, with no clock file and no known position."""
+    scenario = kp.Scenario(
+        orbits="gps",
+        bands=("L1", "L2"),
+        code_noise_m=0.3,
+        multipath_m=0.1,
+        interval_s=30,
+        duration_s=1800,
+    )
+    simulated = kp.simulate(scenario)
+    files = kp.write_files(simulated, tmp_path / "my <files>")
+    pairs = [
+        w for kind in ("observations", "orbits", "antennas") for w in ("-p", kind, files[kind])
+    ]
+    assert command("run", "real_receiver", *pairs, "--out", tmp_path) == 0
+    *_, last = csv.DictReader((tmp_path / "positions.csv").read_text().splitlines())
+    assert float(last["z_m"]) == pytest.approx(simulated.truth.position_m[0, 2], abs=0.3)
+    assert last["gps_time"] == "2020-06-25T00:30:00.000" and last["up_error_m"] == ""
+    assert "<files>" not in (tmp_path / "07_real_receiver.html").read_text()
 
 
 def test_notebooks_are_found_by_number_or_name():

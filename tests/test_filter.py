@@ -100,6 +100,11 @@ def test_a_wild_clock_does_not_wear_down_the_covariance():
     assert np.abs(wild.position_m - tame.position_m)[60:].max() < 0.002
 
 
+def test_a_first_epoch_that_cannot_tell_height_from_troposphere():
+    batch = kp.monte_carlo(kp.Scenario(latitude_deg=-20, longitude_deg=90), 300)
+    assert_standard_normal(batch.position_error_m[:, -1, 1] / batch.position_sigma_m[-1, 1])
+
+
 def test_the_reference_satellite_sets_without_a_jump():
     measurements = kp.simulate()
     low, high = kp.solve(measurements, reference="E12"), kp.solve(measurements)

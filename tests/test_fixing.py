@@ -124,6 +124,15 @@ def test_wrong_biases_fail_the_residual_test():
     assert kp.solve(measurements, fix=True, leave_out=["phase_bias"]).fixed.mean() < 0.05
 
 
+def test_a_filter_that_allows_for_bias_errors_fixes_despite_them():
+    clean = kp.simulate(kp.Scenario(start_s=14_400, duration_s=1500))
+    cycles = np.random.default_rng(0).normal(0, 0.01, clean.phase_m.shape[1:])
+    biased = replace(clean, phase_m=clean.phase_m + cycles * kp.wavelengths_m(clean.bands))
+    assert not kp.solve(biased, fix=True).fixed[-1]
+    aware = kp.solve(biased, fix=True, assume={"phase_bias_cycles": 0.01})
+    assert aware.fixed[-1] and not aware.wrong_fix.any()
+
+
 def test_only_bands_with_phase_biases_are_fixed():
     measurements = kp.simulate(kp.Scenario(start_s=14_400))
 

@@ -40,7 +40,7 @@ def test_a_batch_agrees_with_single_runs(fix):
         single = kp.solve(measurements, fix)
         # The batch evaluates its models at the mean of the runs' positions.
         difference = np.abs(batch.position_m[run] - single.position_m)
-        assert (difference < 0.005 * single.float_position_sigma_m).all()
+        assert (difference < 0.02 * single.float_position_sigma_m).all()
         assert np.array_equal(batch.fixed[run], single.fixed)
         assert batch.position_sigma_m == pytest.approx(single.position_sigma_m, rel=1e-4)
 

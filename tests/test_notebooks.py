@@ -5,6 +5,7 @@ import dataclasses
 import re
 
 import pytest
+import refresh_notebooks
 
 import kepler_ppp as kp
 from kepler_support.command import parameters, runner
@@ -85,6 +86,18 @@ def test_committed_notebooks_are_small_and_show_their_figures(path):
         r"\]\((?!http)([^)#]+)", "\n".join(c.source for c in cells if c.cell_type == "markdown")
     ):
         assert (path.parent / link).exists(), link
+
+
+def test_the_real_data_notebook_prints_what_is_committed(data):
+    """nbval runs this one on simulated files, and so cannot compare it."""
+
+    def printed(notebook):
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        return "".join(output.get("text") or output.data["text/plain"] for output in outputs)
+
+    path = runner.find(refresh_notebooks.REAL)
+    done = refresh_notebooks.executed(path, refresh_notebooks.real_parameters(data))
+    assert printed(done) == printed(runner.read(path))
 
 
 @pytest.mark.parametrize("number", ["01", "02", "03", "04", "05", "06"])

@@ -129,8 +129,8 @@ class Picture:
         mode, line = _STYLES[checks.choice("style", style, _STYLES)]
         color = self._color(name if like is None else like)
         trace: Spec = {"type": kind, "name": _text(name), "legendgroup": name, "mode": mode}
-        trace["opacity"] = 0.5 if style == "cloud" else 1.0
-        marker = {"color": color, "size": 2.5 if style == "cloud" else 7}
+        trace["opacity"] = 0.6 if style == "cloud" else 1.0
+        marker = {"color": color, "size": 3.2 if style == "cloud" else 7}
         drawn = {axis: _joined(values) for axis, values in points.items()}
         self._traces.append(trace | drawn | {"line": line | {"color": color}, "marker": marker})
 
@@ -254,7 +254,7 @@ class Chart(Picture):
             self._traces.append(
                 {"type": "bar", "orientation": "h", "name": _text(name), "legendgroup": name}
                 | {"x": part[:, 0].astype(float), "y": place, "width": width}
-                | {"marker": {"color": self._color(name) if name else _COLORS[0]}}
+                | {"marker": {"color": self._color(name) if name else _COLORS[5]}}
                 | {"hoverinfo": "x+name"}
             )
         self._layout |= {"barmode": "overlay"}

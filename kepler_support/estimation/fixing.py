@@ -10,8 +10,7 @@ from scipy.special import chdtri
 from kepler_support import checks
 from kepler_support.constants import Array
 from kepler_support.estimation import integer_search
-from kepler_support.estimation.layout import Layout
-from kepler_support.models.products import Products
+from kepler_support.estimation.layout import Catalogue, Layout
 
 FALSE_ALARM_RATE = 1e-4  # of the test of the fixed residuals
 STATIC_SIGMA_M, MOVING_SIGMA_M = 0.03, 0.06  # the largest 3-D σ that a fixed position may have
@@ -37,7 +36,10 @@ def _largest_norm(count: int) -> float:
 class Fixer:
     """Carries the decorrelation from one epoch to the next, where it needs few changes."""
 
-    def __init__(self, products: Products, level: float, moving: bool) -> None:
+    def __init__(self, catalogue: Catalogue, level: float) -> None:
+        products, tuning = catalogue.products, catalogue.tuning
+        moving = catalogue.order > 0 or tuning.position_walk_m > 0
+        self._bias_variance = tuning.phase_bias_cycles**2
         self._level = checks.number("success_level", level, 0.5, 1 - 1e-12)
         self._variance_limit = (MOVING_SIGMA_M if moving else STATIC_SIGMA_M) ** 2
         self._biases = products.biases
@@ -71,6 +73,7 @@ class Fixer:
     def _adopt(self, combination: Array, bands: int) -> None:
         self._combination = combination
         self._A = combination @ self._from_state
+        self._bias_covariance = self._bias_variance * combination @ combination.T
         # A wide lane's coefficients cancel over the bands of each satellite.
         lanes = combination.reshape(len(combination), len(self._from_state) // bands, bands).sum(2)
         self._fewest = len(lanes) + 1
@@ -81,6 +84,11 @@ class Fixer:
                 break
             lane, self._fewest = lanes[left[0]], int(left[0]) + 1
             lanes = lanes - np.outer(lanes @ lane / (lane @ lane), lane)
+
+    def _factor(self, P: Array) -> tuple[Array, Array, int]:
+        AP = self._A @ P
+        root, failed = lapack.dpotrf(AP @ self._A.T + self._bias_covariance, lower=True)
+        return AP, root, failed
 
     def attempt(
         self, x: Array, P: Array, layout: Layout, to_full: Array, gps_s: Array
@@ -95,13 +103,11 @@ class Fixer:
             self._choose(layout, to_full, span)
         if len(self._A) < _NARROW_LANES:
             return 0.0, None
-        AP = self._A @ P
-        root, failed = lapack.dpotrf(AP @ self._A.T, lower=True)
+        AP, root, failed = self._factor(P)
         if not failed and not integer_search.is_decorrelated(root):
             Z = integer_search.decorrelate(root)
             self._adopt(Z @ self._combination, len(layout.reference))
-            AP = self._A @ P
-            root, failed = lapack.dpotrf(AP @ self._A.T, lower=True)
+            AP, root, failed = self._factor(P)
         if failed:
             self._made_for = None
             return 0.0, None

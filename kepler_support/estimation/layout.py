@@ -126,6 +126,13 @@ class Layout:
         """(n,): infinite for the states of which nothing is known beforehand."""
         return np.asarray(self.catalogue.prior_sigma[self.keys] ** 2)
 
+    @property
+    def prior_variance_with_tropo(self) -> Array:
+        """The same, but knowing that the troposphere is no more than `UNKNOWN_M` or so."""
+        variance = self.prior_variance
+        variance[self["tropo"]] = min(variance[self["tropo"]], UNKNOWN_M**2)
+        return variance
+
     @cached_property
     def band_clocks(self) -> Array:
         """The indices of the reference ambiguities, whose places the band clocks take."""

@@ -74,10 +74,7 @@ class BatchRecorder:
             yield replace(block, truth=None)
 
     def take(self, steps: Iterable[Step], runs: slice = slice(None)) -> None:
-        fixer = None
-        if self.level is not None:
-            moves = self.moving or self.catalogue.tuning.position_walk_m > 0
-            fixer = Fixer(self.catalogue.products, self.level, moves)
+        fixer = None if self.level is None else Fixer(self.catalogue, self.level)
         for step in steps:
             e, x, P = step.epoch, step.x, step.P
             self.own[e, :5, runs], self.covariance[e], self.solved[e] = (

@@ -53,6 +53,7 @@ def tuning(bands: Sequence[str], code_noises_m: Sequence[float]) -> Tuning:
         tropo_prior_m=0.12,
         tropo_gradient_m=0.001,
         ambiguity_walk_m=tuple(_L5_DRIFT_M if band == "L5" else 0.0 for band in bands),
+        phase_bias_cycles=0.01,
         elevation_weights=True,
         screen=True,
     )
