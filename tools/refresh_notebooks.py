@@ -14,7 +14,6 @@ import nbformat
 from kepler_support import files
 from kepler_support.command import report, runner
 
-
 REAL = "07_real_receiver"
 
 
