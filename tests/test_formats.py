@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kepler_ppp as kp
-from kepler_support.formats import text
+from kepler_support.formats import packing
 from kepler_support.formats.antex import read_antex
 from kepler_support.formats.bias_sinex import read_biases
 from kepler_support.formats.clocks import read_clocks
@@ -67,6 +67,7 @@ VARIANTS = {
     "no last line end": lambda raw: raw.rstrip(),
     "padded": lambda raw: b"".join(line.ljust(80) + b"\n" for line in raw.splitlines()),
     "gz": gzip.compress,
+    "gz and a line end": lambda raw: gzip.compress(raw) + b"\n",
     "bz2": bz2.compress,
     "Z": squeezed,
     "zip": zipped,
@@ -159,7 +160,7 @@ def test_a_bad_number_is_reported_with_its_line(files, tmp_path):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, squeezed, zipped])
 def test_the_size_limit_counts_unpacked_bytes(files, tmp_path, monkeypatch, pack):
     raw = files["orbits"].read_bytes()
-    monkeypatch.setattr(text, "MAX_BYTES", len(raw) - 1)
+    monkeypatch.setattr(packing, "MAX_BYTES", len(raw) - 1)
     with pytest.raises(ValueError, match="over the limit"):
         read_sp3(saved(tmp_path, pack(raw)), "E")
 
@@ -189,6 +190,65 @@ def test_events_scale_factors_and_changing_types(tmp_path):
         read.values, {"C1C": [2e7, 3e7], "L1C": [123.4, 567.8], "C5Q": [np.nan] * 2}
     )
     assert read.flags["L1C"].tolist() == [1, 0]
+
+
+def short_file(*parts, version="3.04", types="E    2 C1C L1C", more=()):
+    """Each part is an epoch's second, or an event's flag and header lines."""
+    content = header(
+        (f"     {version}           OBSERVATION DATA    M", "RINEX VERSION / TYPE"),
+        (types, "SYS / # / OBS TYPES"),
+        *more,
+        ("", "END OF HEADER"),
+    )
+    for part in parts:
+        if isinstance(part, int):
+            content += f"> 2020 06 25 00 00{part:11.7f}  0{1 + part % 11:3d}\n"
+            content += "".join(
+                f"E{k + 1:02d}{2e7 + part:14.3f}  {1e8 + part:14.3f}\n"
+                for k in range(1 + part % 11)
+            )
+        else:
+            content += f">{'':30}{part[0]}{len(part) - 1:3d}\n" + header(*part[1:])
+    return content
+
+
+def height(metres):
+    return f"{metres:14.4f}", "ANTENNA: DELTA H/E/N"
+
+
+def test_compact_rinex_3_1_with_picoseconds(tmp_path):
+    plain = short_file(8, 9, 10, 11, (4, ("a remark", "COMMENT")), 12, 13, version="4.02")
+    compact = hatanaka.rnx2crx(plain)
+    assert compact.startswith("3.0") and compact.count("\n\n") == 6  # the empty clock lines
+    newer = "3.1" + compact[3:].replace("\n\n", "\n3&-123456789012 12345\n", 4)
+    read = READERS["observations"]
+    np.testing.assert_equal(read(saved(tmp_path, newer + "\n")), read(saved(tmp_path, plain)))
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        (short_file(0, (4, height(2)), 1, (4, height(0)), 2), "changes the antenna"),
+        (short_file(0, (3, ("NEXT", "MARKER NAME")), 1), "new site"),
+        (short_file(0, (2,), 1), "antenna moves"),
+        (short_file(0, more=[("      180.0000", "ANTENNA: ZERODIR AZI")]), "north"),
+        (short_file(0, more=[("E program", "SYS / DCBS APPLIED")]), "code biases"),
+    ],
+)
+def test_what_the_models_do_not_follow_is_reported(tmp_path, content, note):
+    with pytest.warns(kp.DataWarning, match=note):
+        read_observations(saved(tmp_path, content), "E")
+
+
+def test_harmless_oddities_pass_in_silence(tmp_path):
+    more = [
+        ("        0.0000", "ANTENNA: ZERODIR AZI"),
+        ("E", "SYS / DCBS APPLIED"),
+        ("  2020     6    24    24     0    0.0000000     GPS", "TIME OF LAST OBS"),
+    ]
+    content = short_file((3, height(2)), 0, 1, types="E    2 C1  L1", more=more)
+    read = read_observations(saved(tmp_path, content), "E")
+    assert read.station.eccentricity_enu_m == (0, 0, 2) and set(read.values) == {"C1X", "L1X"}
 
 
 @given(

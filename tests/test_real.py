@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import rtklib
 import kepler_ppp as kp
 from kepler_support.formats import rinex_writing
 from kepler_support.formats.bias_sinex import Bias
-from kepler_support.real.biases import _specific
+from kepler_support.real.biases import _lookup, _specific
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
 RECEIVER = kp.Scenario(
@@ -183,6 +184,9 @@ def test_the_antenna_height_leads_to_the_marker(files, tmp_path):
         ("orbits", without("PE01"), "orbit or a clock: E01"),
         ("clocks", without("AS E01  2020 06 25 04 1"), "gaps.*E01"),
         ("biases", without(" OSB       E01"), "no biases for E01"),
+        ("biases", lambda t: t.replace(" C6C ", " C7Q "), "lack C6C"),
+        ("orbits", lambda t: t + t, "after EOF"),
+        ("orbits", lambda t: re.sub("(?m)^PE.*", lambda m: f"{m[0]:79}P", t), "predictions"),
     ],
 )
 def test_what_is_missing_is_reported(files, tmp_path, kind, change, note):
@@ -221,3 +225,46 @@ def test_differential_biases_become_specific_ones():
     assert _specific(
         [Bias("G01", a, b, 0, 1, true[a] - true[b]) for a, b in pairs], "G"
     ) == pytest.approx(true)
+
+
+def test_p_and_w_codes_share_a_bias():
+    known = {"C2L": 1.0, "C2W": 2.0}
+    np.testing.assert_equal(
+        [_lookup(known, t, False) for t in ("C2P", "C2X", "")], [2, np.nan, np.nan]
+    )
+
+
+def biases_within(files, path, start_s, end_s):
+    span = f"2020:177:{start_s:05d} 2020:177:{end_s:05d}"
+    rows = files["biases"].read_text().splitlines(True)
+    path.write_text("".join(r[:35] + span + r[64:] if r[:4] == " OSB" else r for r in rows))
+    return path
+
+
+def test_biases_that_end_early_are_held_but_not_fixed(files, tmp_path):
+    whole = kp.solve(kp.load(**files), fix=True)
+    early = biases_within(files, tmp_path / "early", 0, 17_415)
+    with pytest.warns(kp.DataWarning, match="missing within 2020-06-25 04:50"):
+        held = kp.solve(kp.load(**files | {"biases": early}), fix=True)
+    assert np.array_equal(held.float_position_m, whole.float_position_m)
+    assert held.fixed[100] and whole.fixed[101:].all() and not held.fixed[101:].any()
+
+
+def test_bias_files_may_leave_a_second_between_them(files, tmp_path):
+    spans = {"a": (0, 16_199), "b": (16_200, 86_399)}
+    paths = [biases_within(files, tmp_path / name, *span) for name, span in spans.items()]
+    whole, joined = kp.load(**files), kp.load(**files | {"biases": paths})
+    assert joined.notes == whole.notes
+    np.testing.assert_equal(*(kp.solve(m, fix=True).position_m for m in (joined, whole)))
+
+
+def test_a_change_of_tracking_mode_keeps_the_band(files, recorded, tmp_path):
+    paths = [tmp_path / "early", tmp_path / "late"]
+    for path, part in zip(paths, (recorded[:60], recorded[60:]), strict=True):
+        path.write_text("\n".join(rinex_writing.observation_lines(part, np.zeros(3))) + "\n")
+    paths[1].write_text(paths[1].read_text().replace("C6C L6C", "C6X L6X"))
+    with pytest.warns(kp.DataWarning, match="tracking modes change.*E6"):
+        loaded = kp.load(**files | {"observations": paths})
+    k = steady(recorded)
+    assert loaded.observed[:, k].all()
+    assert np.argwhere(loaded.slip[:, k]).tolist() == [[60, 2]]

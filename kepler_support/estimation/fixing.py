@@ -43,7 +43,7 @@ class Fixer:
         self._level = checks.number("success_level", level, 0.5, 1 - 1e-12)
         self._variance_limit = (MOVING_SIGMA_M if moving else STATIC_SIGMA_M) ** 2
         self._biases = products.biases
-        self._has_bias = np.isfinite(products.biases.phase_m)
+        self._has_bias = products.biases.fixable
         covered = self._has_bias.any(axis=0).sum(axis=0) > 1
         if covered.sum() < 2:
             found = [band for band, known in zip(products.bands, covered, strict=True) if known]

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -49,6 +50,8 @@ class _Header:
     scales: dict[str, int] = field(default_factory=dict)  # "" stands for all types
     time_system: str = ""
     last_s: float = -math.inf
+    observed_at: Station | None = None  # the station as it stands at the first epoch
+    remarks: dict[str, None] = field(default_factory=dict)  # in order, and each once
     _continues: str = ""  # the system of a list that goes on in the next line
     _factor: int = 1
 
@@ -68,7 +71,8 @@ class _Header:
                 )
                 self.station.eccentricity_enu_m = east, north, up
             case "SYS / # / OBS TYPES":
-                self.types = ([] if line[0].strip() else self.types) + line[6:60].split()
+                listed = [self._modern(n) if len(n) == 2 else n for n in line[6:60].split()]
+                self.types = ([] if line[0].strip() else self.types) + listed
             case "# / TYPES OF OBSERV":
                 listed = [self._modern(name) for name in line[6:60].split()]
                 self.types = ([] if line[:6].strip() else self.types) + listed
@@ -79,7 +83,22 @@ class _Header:
             case "TIME OF FIRST OBS":
                 self.time_system = line[48:51].strip()
             case "TIME OF LAST OBS" if line[:6].strip(" 0"):
-                self.last_s = text.epoch_seconds(line[:43].split())
+                with suppress(ValueError, IndexError):  # it serves only to notice a cut
+                    self.last_s = text.epoch_seconds(line[:43].split())
+            case "ANTENNA: ZERODIR AZI" if line[:14].strip(" 0.-+"):
+                self.remarks["the antenna does not point north, but is taken to"] = None
+            case "SYS / PCVS APPLIED" | "SYS / DCBS APPLIED":
+                if line[0] == self.system and line[1:60].strip():
+                    what = "antenna variations" if "PCVS" in label else "code biases"
+                    self.remarks[f"its {what} are already applied, and may count twice"] = None
+
+    def note_station(self, flag: int = 0) -> None:
+        """At the first epoch, and at each later event."""
+        first = self.observed_at = self.observed_at or replace(self.station)
+        if flag == 3 or first.marker != self.station.marker:
+            self.remarks["an event starts a new site; solve each site's window apart"] = None
+        if _mounting(first) != _mounting(self.station):
+            self.remarks["an event changes the antenna; the first is used throughout"] = None
 
     def _modern(self, name: str) -> str:
         return _GPS_TYPES.get(name, f"{name}X") if self.system == "G" else f"{name}X"
@@ -161,7 +180,7 @@ def read_observations(path: FilePath, system: str) -> Observations:
         header = _Header(system)
         for label, line in lines.header():
             header.take(label, line)
-        station, records = Station(**vars(header.station)), _Records(lines, header)
+        records = _Records(lines, header)
         times, failed, whole = _read_epochs(lines, header, records, version < 3)
         records.convert()
         if not times:
@@ -172,15 +191,14 @@ def read_observations(path: FilePath, system: str) -> Observations:
         elif header.last_s > max(times) + step_s + 1:
             promised = f"{timescale.calendar(header.last_s):%H:%M}"
             lines.warn_cut(f"its header goes on to {promised}; its {len(times)} epochs are used")
-        if _mounting(header.station) != _mounting(station):
-            text.warn(
-                f"{lines.name}: an event changes the antenna; the header's is used throughout"
-            )
+        for remark in header.remarks:
+            text.warn(f"{lines.name}: {remark}")
         gps_s = lines.to_gps_time(np.array(times), header.time_system)
     names = sorted({name for chunk in records.chunks for name in chunk if len(name) == 3})
     values = {name: records.column(name, np.array([np.nan])) for name in names}
     flags = {n: records.column(f"flag {n}", np.zeros(1, np.uint8)) for n in names if n[0] == "L"}
     number, epoch = (records.column(n, np.zeros(1)).astype(np.int32) for n in ("number", "epoch"))
+    station = header.observed_at or header.station
     return Observations(lines.name, station, gps_s, np.array(failed), epoch, number, values, flags)
 
 
@@ -214,6 +232,10 @@ def _read_epochs(
                 records.convert()
             for row in event:
                 header.take(text.header_label(row), row)
+            if flag == 2:
+                header.remarks["an event says that the antenna moves; solve with a motion"] = None
+            if times:
+                header.note_station(flag)
             continue
         when_s = text.epoch_seconds(line[1 : at - 2].split())
         rows_each = math.ceil(len(header.types) / 5) if old else 1
@@ -235,6 +257,8 @@ def _read_epochs(
             for i, record in enumerate(block)
             if record[:1] == header.system
         ]
+        if not times:
+            header.note_station()
         times.append(when_s)
         failed.append(flag == 1)
         before = block

@@ -18,11 +18,12 @@ class Sp3:
 
     positions_m: dict[str, Series]
     clocks_s: dict[str, Series]
+    predicted: dict[float, bool]  # by epoch: most of its orbits are flagged as predictions
 
 
 def read_sp3(path: FilePath, system: str) -> Sp3:
     """The satellites of one system, such as "E"."""
-    # Each row: the epoch's number, X, Y, Z (km), clock (µs), manoeuvre flag, clock event flag.
+    # Each row: the epoch's number, X, Y, Z (km), clock (µs), flags of manoeuvre, clock, prediction.
     rows: dict[str, list[tuple[float, ...]]] = {}
     times: list[float] = []
     time_system, listed, in_epoch, closed = None, 0, 0, False
@@ -30,6 +31,8 @@ def read_sp3(path: FilePath, system: str) -> Sp3:
         for line in lines:
             if line.startswith("EOF"):
                 closed = True
+                if any(rest.startswith("* ") for rest in lines):
+                    text.warn(f"{lines.name}: epochs after EOF are ignored; give each file apart")
                 break
             if not lines.ended and len(line) < 60:
                 break
@@ -63,21 +66,22 @@ def _record(line: str) -> tuple[float, ...]:
         raise ValueError("the position is incomplete")
     position = (text.number(line[start : start + 14]) for start in (4, 18, 32))
     clock = text.number(line[46:60]) if line[46:60].strip() else _NO_CLOCK_US
-    return *position, clock, line[78:79] == "M", line[74:75] == "E"
+    return *position, clock, line[78:79] == "M", line[74:75] == "E", line[79:80] == "P"
 
 
 def _series(rows: dict[str, list[tuple[float, ...]]], gps_s: Array, whole: int) -> Sp3:
     steps_s = np.diff(np.unique(gps_s))
     interval_s = float(np.median(steps_s)) if len(steps_s) else 1.0
-    positions, clocks = {}, {}
+    positions, clocks, votes = {}, {}, np.zeros(len(gps_s))
     for name in sorted(rows):
         table = np.array(rows[name])
         table = table[table[:, 0] < whole]
         when = gps_s[table[:, 0].astype(int)]
+        votes[table[:, 0].astype(int)] += table[:, 7] - 0.5
         if (good := (table[:, 1:4] != 0).any(axis=1)).any():
             metres = table[good, 1:4] * 1e3
             positions[name] = Series.of(when[good], metres, interval_s, table[good, 5] > 0)
         if (good := np.abs(table[:, 4]) < _NO_CLOCK_US).any():
             seconds = table[good, 4] * 1e-6
             clocks[name] = Series.of(when[good], seconds, interval_s, table[good, 6] > 0)
-    return Sp3(positions, clocks)
+    return Sp3(positions, clocks, dict(zip(gps_s.tolist(), (votes > 0).tolist(), strict=True)))

@@ -1,33 +1,22 @@
 """Opens a GNSS text file however it is packed or encoded, and reports faults by file and line."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
 import os
 import re
-import subprocess
-import tempfile
 import warnings
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from importlib import resources
+from itertools import islice
 from pathlib import Path
-from typing import IO, cast
-
-import ncompress
+from typing import IO
 
 from kepler_support.constants import Array
 from kepler_support.files import FilePath
+from kepler_support.formats.packing import MAX_LINE, FileError, expanded, unpacked
 from kepler_support.models import timescale
 
-MAX_BYTES = 4 * 2**30  # unpacked; a day of all systems at 1 Hz has about 1.3 GB
-MAX_LINE = 10_000
-_CHUNK = 2**20
 _SIGNATURES = {
     "a RINEX observation": r".{20}O.{39}RINEX VERSION|.*COMPACT RINEX FORMAT",
     "a RINEX clock": r".{20} ?C.*RINEX VERSION",
@@ -41,10 +30,6 @@ _SIGNATURES = {
 
 class DataWarning(UserWarning):
     """Something in the input files was left out, or had to be guessed."""
-
-
-class FileError(ValueError):
-    """A fault that already names its file."""
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -152,7 +137,7 @@ def read_lines(path: FilePath, kind: str) -> Iterator[Lines]:
     name = os.fspath(path)
     with ExitStack() as stack:
         try:
-            stream, cut = _unpacked(
+            stream, cut = unpacked(
                 name, stack.enter_context(open(Path(name).expanduser(), "rb")), stack
             )
         except OSError as error:
@@ -165,8 +150,8 @@ def read_lines(path: FilePath, kind: str) -> Iterator[Lines]:
             looks = f"it is {found} file" if found else f"it starts with {lines.first[:40]!r}"
             raise lines.error(f"not {kind} file; {looks}")
         if "COMPACT RINEX" in lines.first:
-            stream, broke_off = _expanded(lines, stack)
-            lines = Lines(name, _decoded(stream, stack), cut or broke_off)
+            stream, broke_off = expanded(name, _compact_lines(lines), stack)
+            lines = Lines(name, _decoded(stream, stack), cut or broke_off or not lines.ended)
         try:
             yield lines
         except FileError:
@@ -182,134 +167,29 @@ def _decoded(stream: IO[bytes], stack: ExitStack) -> IO[str]:
     return stack.enter_context(io.TextIOWrapper(stream, "utf-16" if wide else "latin-1", "replace"))
 
 
-def _check_size(name: str, size: int) -> None:
-    if size > MAX_BYTES:
-        raise FileError(
-            f"{name}: over the limit of {MAX_BYTES / 2**30:g} GiB unpacked; split it or thin it out"
-        )
+def _compact_lines(lines: Lines) -> Iterator[str]:
+    """Those of a Hatanaka file. Numbers have no fixed width, so an open line may lack digits."""
+    newer = lines.first.startswith("3.1")
+    yield f"3.0{lines.first[3:]}" if newer else lines.first
+    yield from (line for line in (_without_clocks(lines) if newer else lines) if lines.ended)
 
 
-class _Spool:
-    """A temporary file that refuses to grow past the limit, or to take what cannot be text."""
-
-    def __init__(self, name: str, stack: ExitStack) -> None:
-        self.name, self.size = name, 0
-        self.file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-
-    def write(self, data: bytes) -> int:
-        self.size += len(data)
-        _check_size(self.name, self.size)
-        if len(data) > MAX_LINE and b"\n" not in data and b"\r" not in data:
-            raise FileError(f"{self.name}: what it unpacks to is no GNSS text file")
-        return self.file.write(data)
-
-    def fill(self, read: Callable[[int], bytes]) -> None:
-        while data := read(_CHUNK):
-            self.write(data)
-
-    def rewound(self) -> IO[bytes]:
-        self.file.seek(0)
-        return self.file
-
-
-class _Unsqueezer:
-    """Undoes .Z. An exception inside ncompress can abort Python, so it waits until the end."""
-
-    def __init__(self, stream: IO[bytes], spool: _Spool) -> None:
-        self._stream, self._spool = stream, spool
-        self._error: Exception | None = None
-
-    def read(self, size: int) -> bytes:
-        return b"" if self._error else self._stream.read(size)
-
-    def write(self, data: bytes) -> int:
-        try:
-            return len(data) if self._error else self._spool.write(data)
-        except (ValueError, OSError) as error:
-            self._error = error
-            return len(data)
-
-    def run(self) -> None:
-        ncompress.decompress(self, self)
-        if self._error:
-            raise self._error
-
-
-def _unpacked(name: str, stream: IO[bytes], stack: ExitStack) -> tuple[IO[bytes], bool]:
-    """The content, and whether its packing broke off. The first bytes tell the packing."""
-    _check_size(name, os.fstat(stream.fileno()).st_size)
-    cut = False
-    for _ in range(4):
-        magic = stream.read(4)
-        stream.seek(0)
-        if not magic.startswith((b"\x1f\x8b", b"\x1f\x9d", b"BZh", b"PK\x03\x04")):
-            return stream, cut
-        spool = _Spool(name, stack)
-        try:
-            if magic.startswith(b"\x1f\x9d"):
-                _Unsqueezer(stream, spool).run()
-            elif magic.startswith(b"PK"):
-                spool.fill(stack.enter_context(_only_member(name, stream)).read)
-            else:
-                opener = bz2.open if magic.startswith(b"BZh") else gzip.open
-                spool.fill(stack.enter_context(opener(stream)).read1)
-        except EOFError:
-            if not spool.size:
-                raise FileError(f"{name}: the packed file is cut short before any text") from None
-            cut = True
-        except FileError:
-            raise
-        except (
-            OSError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile
-        ) as error:  # fmt: skip
-            raise FileError(f"{name}: the packed file is damaged ({error})") from None
-        stream = spool.rewound()
-    raise FileError(f"{name}: packed too many times over")
-
-
-def _only_member(name: str, stream: IO[bytes]) -> IO[bytes]:
-    archive = zipfile.ZipFile(stream)
-    members = [m for m in archive.infolist() if not m.is_dir() and "__MACOSX" not in m.filename]
-    if len(members) != 1:
-        raise FileError(
-            f"{name}: the archive holds {len(members)} files; unpack the one to be read"
-        )
-    _check_size(name, members[0].file_size)
-    return archive.open(members[0])
-
-
-def _expanded(lines: Lines, stack: ExitStack) -> tuple[IO[bytes], bool]:
-    """Undo Hatanaka's compression, and say whether the file was cut short.
-
-    The `hatanaka` package's program is run directly: its Python wrapper holds the whole file in
-    memory, and returns nothing of one that is cut short.
-    """
-    clean = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    clean.write(f"{lines.first}\n".encode("latin-1", "replace"))
-    end = clean.tell()
+def _without_clocks(lines: Lines) -> Iterator[str]:
+    """Compact RINEX 3.1 as 3.0. They differ only in the epochs' clock lines, which are not used."""
     for line in lines:
-        if lines.ended:  # the numbers have no fixed width, so an open line may have lost digits
-            clean.write(f"{line}\n".encode("latin-1", "replace"))
-            end = clean.tell() if line.strip() else end
-    clean.truncate(end)
-    clean.seek(0)
-    program = resources.files("hatanaka.bin") / ("crx2rnx.exe" if os.name == "nt" else "crx2rnx")
-    spool = _Spool(lines.name, stack)
-    with (
-        tempfile.TemporaryFile() as log,
-        subprocess.Popen(
-            [str(program), "-"], stdin=clean, stdout=subprocess.PIPE, stderr=log
-        ) as run,
-    ):
-        try:
-            spool.fill(cast(IO[bytes], run.stdout).read)
-            run.wait()
-        finally:
-            with suppress(OSError):
-                run.kill()
-        log.seek(0)
-        message = " ".join(log.read(600).decode("latin-1").split())
-    cut = "truncated" in message
-    if run.returncode not in (0, 2) and not cut:
-        raise FileError(f"{lines.name}: the Hatanaka compression is damaged ({message})")
-    return spool.rewound(), cut or not lines.ended
+        yield line
+        if header_label(line) == "END OF HEADER":
+            break
+    epoch = " " * 35
+    for line in lines:
+        yield line
+        if line.startswith("&") or not lines.ended:
+            continue
+        # An epoch line is whole, or holds the characters that changed, with & for a new blank.
+        changes = zip(" " * 35 if line[:1] == ">" else epoch, line.ljust(35), strict=False)
+        epoch = "".join(old if new == " " else new for old, new in changes).replace("&", " ")
+        if not (count := epoch[32:].strip()).isdecimal():
+            raise lines.error("the Hatanaka compression is damaged (an epoch line was expected)")
+        if epoch[31] in "01":
+            yield from ("" for _ in islice(lines, 1))
+        yield from islice(lines, int(count))

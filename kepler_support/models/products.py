@@ -19,6 +19,16 @@ class Biases:
     starts_gps_s: Array  # (B,), the first at minus infinity
     code_m: Array  # (B, K, M), NaN where unknown
     phase_m: Array
+    held: Array | None = None  # (B, K, M): the phase bias is another span's, and unfit for fixing
+
+    @property
+    def fixable(self) -> Array:
+        known: Array = np.isfinite(self.phase_m)
+        return known if self.held is None else known & ~self.held
+
+    def select(self, keep: list[int]) -> Self:
+        held = None if self.held is None else self.held[:, keep]
+        return replace(self, code_m=self.code_m[:, keep], phase_m=self.phase_m[:, keep], held=held)
 
     def span(self, gps_s: Array) -> Array:
         return np.asarray(np.searchsorted(self.starts_gps_s, gps_s, side="right") - 1)
@@ -49,11 +59,7 @@ class Products:
             satellites=tuple(self.satellites[k] for k in keep),
             orbits=self.orbits.select(keep),
             clocks_s=tuple(self.clocks_s[k] for k in keep),
-            biases=replace(
-                self.biases,
-                code_m=self.biases.code_m[:, keep],
-                phase_m=self.biases.phase_m[:, keep],
-            ),
+            biases=self.biases.select(keep),
             satellite_antennas=tuple(self.satellite_antennas[k] for k in keep),
             code_bias_sigma_m=self.code_bias_sigma_m[keep],
             group_delay_sigma_m=self.group_delay_sigma_m[keep],

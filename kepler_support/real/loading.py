@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +14,7 @@ from kepler_support.formats import text
 from kepler_support.formats.bias_sinex import Bias, read_biases
 from kepler_support.formats.clocks import read_clocks
 from kepler_support.formats.observations import read_observations
-from kepler_support.formats.sp3 import read_sp3
+from kepler_support.formats.sp3 import Sp3, read_sp3
 from kepler_support.measurements import Measurements, Truth
 from kepler_support.models import frames, timescale
 from kepler_support.models.code_position import fill_gaps
@@ -72,6 +71,7 @@ def load(
         gps_s = signals.gps_s
         _check_cover("orbits", positions, orbit_paths, signals, POLYNOMIAL_NODES)
         _check_cover("clocks", offsets, clock_paths or orbit_paths, signals, 1)
+        _note_predictions(sp3, orbit_paths, gps_s)
         table, bias_sigma_m, delay_sigma_m = tabulate(_biases(bias_paths, signals), signals)
 
         usable = [name for name in signals.satellites if name in positions and name in offsets]
@@ -90,7 +90,7 @@ def load(
             signals.bands,
             TabulatedOrbits.through([positions[name] for name in names]),
             tuple(offsets[name] for name in names),
-            replace(table, code_m=table.code_m[:, keep], phase_m=table.phase_m[:, keep]),
+            table.select(keep),
             tuple(found.satellites[name] for name in names),
             found.receiver,
             np.array(station.eccentricity_enu_m),
@@ -159,6 +159,16 @@ def _check_cover(
         raise ValueError(
             f"{_listed(paths)}: holds {len(times_s)} epochs; interpolation needs {least}"
         )
+
+
+def _note_predictions(files: Sequence[Sp3], paths: Sequence[FilePath], gps_s: Array) -> None:
+    predicted: dict[float, bool] = {}
+    for file in sorted(files, key=lambda file: min(file.predicted)):  # the later file wins
+        predicted |= file.predicted
+    times_s = np.array(sorted(predicted))
+    first, last = np.searchsorted(times_s, gps_s[[0, -1]])
+    if any(predicted[time_s] for time_s in times_s[first : last + 1]):
+        text.warn(f"{_listed(paths)}: the orbits are predictions, so σ will be too small")
 
 
 def _biases(paths: Sequence[FilePath], signals: Signals) -> list[Bias]:

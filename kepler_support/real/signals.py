@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from kepler_support import checks
 from kepler_support.constants import BANDS, SYSTEMS, Array, wavelengths_m
+from kepler_support.formats import text
 from kepler_support.formats.observations import Observations
 
 MAX_MEASUREMENTS = 100_000_000  # epochs × satellites × bands; a day at 1 Hz has about 15 million
 # Tracking modes, best first. GPS clocks refer to the W codes, while L1's best phase is C.
 _MODES = {"G": "WPYCLQXSID", "E": "CQXBIZA"}
 _LOST_LOCK, _HALF_CYCLE = 1, 2
+_MOSTLY = 0.7
 
 
 @dataclass(frozen=True)
@@ -27,12 +30,50 @@ class Signals:
     phase_types: Array
 
 
-def _best(file: Observations, rows: Array, kind: str, band: str) -> str:
-    """The preferred type among those that a satellite has nearly as often as any other."""
+def _types(kind: str, band: str) -> list[str]:
     modes = ("C" if (kind, band) == ("L", "L1") else "") + _MODES[BANDS[band].system]
-    types = [name for mode in modes if (name := kind + BANDS[band].digit + mode) in file.values]
-    counts = [np.isfinite(file.values[name][rows]).sum() for name in types]
-    return next((t for t, n in zip(types, counts, strict=True) if n > 0.7 * max(counts)), "")
+    return [kind + BANDS[band].digit + mode for mode in dict.fromkeys(modes)]
+
+
+def _holds(file: Observations, kind: str, band: str) -> bool:
+    return any(np.isfinite(file.values[t]).any() for t in _types(kind, band) if t in file.values)
+
+
+class _Track(NamedTuple):
+    """One satellite's code or phase on one band, at every epoch."""
+
+    type: str
+    values: Array
+    flags: Array
+    mixed: bool  # other tracking modes fill in
+
+
+def _track(parts: Sequence[tuple[Observations, Array, Array]], types: list[str], E: int) -> _Track:
+    """The preferred type among those that the satellite has most of the time.
+
+    Each part is a file, its rows for the satellite, and their epochs. If the receiver changed its
+    mode, so that no type serves throughout, the others fill in, with a slip at each change.
+    """
+    types = [name for name in types if any(name in file.values for file, _, _ in parts)] or [""]
+    values, flags = np.full((len(types), E), np.nan), np.zeros((len(types), E), np.uint8)
+    for i, name in enumerate(types):
+        for file, rows, epochs in parts:
+            if name in file.values:
+                values[i, epochs] = file.values[name][rows]
+            if name in file.flags:
+                flags[i, epochs] |= file.flags[name][rows]
+    present = np.isfinite(values)
+    counts, seen = present.sum(axis=1), np.flatnonzero(present.any(axis=0))
+    serving = counts > _MOSTLY * len(seen)
+    if serving.any() or not len(seen):
+        best = int(serving.argmax())
+        return _Track(types[best] if len(seen) else "", values[best], flags[best], False)
+    best = int(counts.argmax())
+    source = np.where(present[best], best, present.argmax(axis=0))
+    chosen = source, np.arange(E)
+    flags = flags[chosen]
+    flags[seen[1:][np.diff(source[seen]) != 0]] |= _LOST_LOCK
+    return _Track(types[best], values[chosen], flags, True)
 
 
 def _choose_bands(
@@ -42,7 +83,7 @@ def _choose_bands(
         name
         for name, band in BANDS.items()
         if band.system == system
-        and any(all(_best(f, np.arange(len(f.epoch)), kind, name) for kind in "CL") for f in files)
+        and any(_holds(f, "C", name) and _holds(f, "L", name) for f in files)
     )
     names = ", ".join(file.name for file in files)
     found = f"{SYSTEMS[system]} code and phase on {', '.join(held) or 'no band'}"
@@ -92,22 +133,26 @@ def gather(files: Sequence[Observations], system: str, wanted: Sequence[str] | N
         )
     code_m, phase_m, slip = np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, bool)
     types = np.full((2, *shape[1:]), "", "U3")
-    for file in files:
-        epoch = np.searchsorted(gps_s, file.gps_s)
-        slip[epoch[file.power_failed]] = True
-        for k, number in enumerate(numbers):
-            rows = np.flatnonzero(file.number == number)
-            e = epoch[file.epoch[rows]]
-            for m, (band, wavelength) in enumerate(zip(bands, wavelengths_m(bands), strict=True)):
-                code, phase = (_best(file, rows, kind, band) for kind in "CL")
-                if not (code and phase):
-                    continue
-                flags = file.flags[phase][rows]
-                code_m[e, k, m] = file.values[code][rows]
-                cycles = np.where(flags & _HALF_CYCLE, np.nan, file.values[phase][rows])
-                phase_m[e, k, m] = wavelength * cycles
-                slip[e, k, m] |= flags & _LOST_LOCK > 0
-                slip[e.min(), k, m] |= types[1, k, m] not in ("", phase)
-                types[:, k, m] = code, phase
     satellites = tuple(f"{system}{number:02d}" for number in numbers)
+    epochs = [np.searchsorted(gps_s, file.gps_s) for file in files]
+    mixed = []
+    for file, epoch in zip(files, epochs, strict=True):
+        slip[epoch[file.power_failed]] = True
+    for k, number in enumerate(numbers):
+        rows = [np.flatnonzero(file.number == number) for file in files]
+        parts = [(f, r, e[f.epoch[r]]) for f, r, e in zip(files, rows, epochs, strict=True)]
+        for m, (band, wavelength) in enumerate(zip(bands, wavelengths_m(bands), strict=True)):
+            code, phase = (_track(parts, _types(kind, band), len(gps_s)) for kind in "CL")
+            if not (code.type and phase.type):
+                continue
+            types[:, k, m] = code.type, phase.type
+            code_m[:, k, m] = code.values
+            phase_m[:, k, m] = wavelength * np.where(
+                phase.flags & _HALF_CYCLE, np.nan, phase.values
+            )
+            slip[:, k, m] |= phase.flags & _LOST_LOCK > 0
+            if code.mixed or phase.mixed:
+                mixed.append(f"{satellites[k]} {band}")
+    if mixed:
+        text.warn(f"tracking modes change, and one code bias serves them all: {', '.join(mixed)}")
     return Signals(gps_s, satellites, bands, code_m, phase_m, slip, types[0], types[1])
