@@ -285,7 +285,10 @@ class Chart(Picture):
             starts = [i for i, kind in enumerate(kinds) if i == 0 or kind != kinds[i - 1]]
             edges = np.array([*starts, len(kinds)]) - 0.5
             span = (edges[-1], edges[0]) if axis == "yaxis" else (edges[0], edges[-1])
-            self._ticks(axis, (edges[1:] + edges[:-1]) / 2, [kinds[i] for i in starts], span)
+            middles = (edges[1:] + edges[:-1]) / 2
+            crowded = np.diff(middles) < len(kinds) / 50  # their labels lean apart
+            middles += 0.3 * np.append(0, crowded) - 0.3 * np.append(crowded, 0)
+            self._ticks(axis, middles, [kinds[i] for i in starts], span)
             (self.level if axis == "yaxis" else self.mark)(edges[1:-1].tolist())
         self._layout["xaxis"]["tickangle"] = -90
         self._layout["height"] = int(np.clip(200 + 9 * len(rows), 320, 760))
