@@ -325,9 +325,14 @@ def process_model(layout: Layout, step_s: float) -> tuple[Array, Array]:
 
 
 def predict(x: Array, P: Array, Q: Array, Phi: Array | None = None) -> tuple[Array, Array]:
-    """Eq. (12). x is (n,), or (n, R) for many runs. Without `Phi` it is the identity."""
+    """Eq. (12). x is (n,), or (n, R) for many runs.
+
+    `Phi` is (n, n), or (n,) if it is diagonal. Without it, it is the identity.
+    """
     if Phi is None:
         return x, P + Q
+    if Phi.ndim == 1:
+        return (Phi * x.T).T, np.outer(Phi, Phi) * P + Q
     P = Phi @ P @ Phi.T
     return Phi @ x, (P + P.T) / 2 + Q
 
@@ -487,7 +492,8 @@ class _Filter:
         Q = T @ Q @ T.T  # so the band clocks share one clock's noise
         # The last digit added keeps rounding from giving their differences a negative variance.
         Q = (Q + Q.T) / 2 + np.diag(4e-15 * Q.diagonal())
-        moves = Phi if (Phi != np.eye(len(Phi))).any() else None  # T leaves Φ as it is
+        Phi = Phi if self.catalogue.order else Phi.diagonal()  # T leaves Φ as it is
+        moves = None if (Phi == 1).all() else Phi
         designs = design_matrix(geometry, layout) @ to_full  # Eq. (8)-(9)
         variances = layout.noise_variance(geometry.elevation_rad)
         enough, restart = layout.observed.any(axis=1).sum() >= 4, stretch.restart.any()

@@ -152,6 +152,15 @@ def test_t_is_equation_7():
     assert kp.transformation(layout) @ x == pytest.approx(expected)
 
 
+@given(st.integers(0, 1000), st.integers(1, 8), st.sampled_from([(), (1,), (8,)]))
+def test_a_diagonal_stands_for_its_transition_matrix(seed, n, runs):
+    rng = np.random.default_rng(seed)
+    root, decay, x = rng.normal(size=(n, n)), rng.uniform(0, 1, n), rng.normal(size=(n, *runs))
+    P, Q = root @ root.T, np.eye(n)
+    short, full = kp.predict(x, P, Q, decay), kp.predict(x, P, Q, np.diag(decay))
+    assert short[0] == pytest.approx(full[0]) and short[1] == pytest.approx(full[1])
+
+
 @given(st.integers(0, 1000), st.integers(1, 8), st.integers(1, 8), st.sampled_from([1, 50]))
 def test_the_update_is_the_weighted_least_squares_solution(seed, n, m, runs):
     rng = np.random.default_rng(seed)

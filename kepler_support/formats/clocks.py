@@ -11,6 +11,7 @@ from kepler_support.models.tables import Series
 
 _LONGEST_INTERVAL_S = 900.0  # a longer step is a gap, however regular
 _RECORDS = ("AS", "AR", "CR", "DR", "MS")
+_OFFSET = re.compile(r"[-+]?\d*\.\d+([EeDd][-+]?\d+)?")
 
 
 def read_clocks(path: FilePath, system: str) -> dict[str, Series]:
@@ -29,7 +30,7 @@ def read_clocks(path: FilePath, system: str) -> dict[str, Series]:
                 words = line[:100].split()
                 if words[2:8] != date:
                     date, when_s = words[2:8], text.epoch_seconds(words[2:8])
-                if not (value := re.match(r"[-+]?\d*\.\d+([EeDd][-+]?\d+)?", words[9])):
+                if not (value := _OFFSET.match(words[9])):
                     raise lines.error(f"{words[9]!r} is no clock offset")
                 rows.setdefault(words[1], array("d")).extend((when_s, text.number(value[0])))
             elif line[:1].isalpha() and not line.startswith(_RECORDS):
