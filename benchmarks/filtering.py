@@ -12,6 +12,9 @@ from benchmarks.timing import best_times_s, peak_memory, report
 from kepler_support.constants import Array
 
 RUNS = 1000
+# Timed together, these last about as long as the batch. On a shared machine, the best time of a
+# shorter job would be luckier than the batch's.
+PEER_RUNS = 10
 
 
 class Problem:
@@ -74,11 +77,12 @@ def run() -> None:
     for answer in (problem.ours(), problem.filterpy()):
         np.testing.assert_allclose(answer, kp.solve(measurements).position_m[-1], rtol=0, atol=1e-3)
     with threadpool_limits(1):  # FilterPy, too, is fastest on one thread
-        peer, ours, solve, fixed, batch = best_times_s(
+        peer, ours, solve, fixed, several, batch = best_times_s(
             problem.filterpy,
             problem.ours,
             lambda: kp.solve(measurements),
             lambda: kp.solve(measurements, fix=True),
+            lambda: [problem.filterpy() for _ in range(PEER_RUNS)],
             lambda: kp.monte_carlo(scenario, RUNS),
         )
     report("FilterPy, one run's filtering", f"{1000 * peer:.0f} ms")
@@ -94,7 +98,7 @@ def run() -> None:
     )
     report(
         f"{RUNS} runs, simulation included",
-        f"{batch:.2f} s, {RUNS * peer / batch:.0f} times as fast",
+        f"{batch:.2f} s, {RUNS / PEER_RUNS * several / batch:.0f} times as fast",
         "100",
     )
     report("  their peak memory", peak_memory(f"kp.monte_carlo(kp.Scenario(), {RUNS})"), "1 GB")
