@@ -7,7 +7,7 @@ import numpy as np
 
 from kepler_support.files import FilePath
 from kepler_support.formats import text
-from kepler_support.models.tables import Series
+from kepler_support.models.tables import Series, sampling_s
 
 _LONGEST_INTERVAL_S = 900.0  # a longer step is a gap, however regular
 _RECORDS = ("AS", "AR", "CR", "DR", "MS")
@@ -45,6 +45,5 @@ def read_clocks(path: FilePath, system: str) -> dict[str, Series]:
 
 def _series(lines: text.Lines, values: "array[float]", time_system: str) -> Series:
     times_s, offsets_s = np.array(values).reshape(-1, 2).T
-    steps_s = np.diff(np.unique(times_s))
-    interval_s = min(float(np.median(steps_s)), _LONGEST_INTERVAL_S) if len(steps_s) else 1.0
+    interval_s = min(sampling_s(times_s), _LONGEST_INTERVAL_S)
     return Series.of(lines.to_gps_time(times_s, time_system), offsets_s, interval_s)

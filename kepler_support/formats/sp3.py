@@ -7,7 +7,7 @@ import numpy as np
 from kepler_support.constants import Array
 from kepler_support.files import FilePath
 from kepler_support.formats import text
-from kepler_support.models.tables import Series
+from kepler_support.models.tables import Series, sampling_s
 
 _NO_CLOCK_US = 999_999.0
 
@@ -70,8 +70,7 @@ def _record(line: str) -> tuple[float, ...]:
 
 
 def _series(rows: dict[str, list[tuple[float, ...]]], gps_s: Array, whole: int) -> Sp3:
-    steps_s = np.diff(np.unique(gps_s))
-    interval_s = float(np.median(steps_s)) if len(steps_s) else 1.0
+    interval_s = sampling_s(gps_s)
     positions, clocks, votes = {}, {}, np.zeros(len(gps_s))
     for name in sorted(rows):
         table = np.array(rows[name])

@@ -12,6 +12,12 @@ from kepler_support.constants import Array
 REACH_S = 1.0  # how far a table may be extrapolated
 
 
+def sampling_s(gps_s: Array, otherwise: float = 1.0) -> float:
+    """The median step between distinct times, or `otherwise` if there are not two."""
+    steps_s = np.diff(np.unique(gps_s))
+    return float(np.median(steps_s)) if len(steps_s) else otherwise
+
+
 @dataclass(frozen=True)
 class Series:
     """One satellite's values, in order of time."""

@@ -20,7 +20,7 @@ from kepler_support.models import frames, timescale
 from kepler_support.models.code_position import fill_gaps
 from kepler_support.models.orbits import POLYNOMIAL_NODES, TabulatedOrbits
 from kepler_support.models.products import Products
-from kepler_support.models.tables import Series, join_by_satellite
+from kepler_support.models.tables import Series, join_by_satellite, sampling_s
 from kepler_support.real import cleaning, defaults
 from kepler_support.real.biases import tabulate
 from kepler_support.real.calibration import calibrate
@@ -224,7 +224,7 @@ def _code_noises_m(
     bands: Sequence[str], gps_s: Array, code_m: Array, phase_m: Array, elevation_rad: Array
 ) -> list[float]:
     """The defaults, unless the codes are so noisy that they would be taken for outliers."""
-    interval_s = float(np.median(np.diff(gps_s))) if len(gps_s) > 1 else np.inf
+    interval_s = sampling_s(gps_s, otherwise=np.inf)
     noises_m = [defaults.code_noise_m(band, interval_s) for band in bands]
     for m, band in enumerate(bands):
         measured_m = cleaning.code_scatter_m(code_m[..., m], phase_m[..., m], elevation_rad)
