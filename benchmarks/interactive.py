@@ -17,6 +17,9 @@ _SLIDERS = {
     "04_initialization": "assumed_multipath_m",
     "05_convergence": "phase_noise_E1_m",
     "06_residuals": "phase_multipath_m",
+    "07_real_receiver": "phase_noise_m",
+    "08_five_minutes": "threshold_m",
+    "09_what_buys_it": "orbit_error_m",
     "10_ambiguity_fixing": "phase_noise_m",
     "11_moving_receiver": "assumed_walk_m_s",
 }

@@ -46,7 +46,7 @@ def test_cold_starts_beat_rtklib_and_their_sigmas_are_believable(data):
 
 @pytest.mark.parametrize(("system", "limit_m"), [("G", 0.15), ("E", 0.25)])
 def test_a_station_solved_as_if_moving(data, system, limit_m):
-    """Galileo has only six or seven satellites in this half hour."""
+    """Galileo has only six satellites above 8° in this half hour."""
     solution = kp.solve(station(data, "WTZZ", system), motion="velocity")
     assert np.sqrt(np.mean(solution.error_size_m()[60:] ** 2)) < limit_m
     assert solution.position_nees[60:].mean() < 9
