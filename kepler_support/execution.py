@@ -4,8 +4,9 @@ import multiprocessing
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
+from threading import Lock
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -21,10 +22,50 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[Any]:
+class _SharedLimit:
+    """The first to hold the limit sets it, and the last to let go lifts it.
+
+    OpenBLAS has one thread count for the whole process. Were each holder to restore it, the
+    first to finish would change it under the others, and with it their results' last digits.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._holders = Lock(), 0
+        self._first: AbstractContextManager[Any] = nullcontext()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._first = _limit()
+            self._holders += 1
+            own = _limit()  # other libraries have a count for each thread
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                _lift(own)
+                if not self._holders:
+                    _lift(self._first)
+
+
+def _limit() -> Any:
+    return _controller().limit(limits=1, user_api="blas")
+
+
+def _lift(limit: AbstractContextManager[Any]) -> None:
+    # Only the end of a `with` block makes threadpoolctl let another thread set the count.
+    with limit:
+        pass
+
+
+_SHARED = _SharedLimit()
+
+
+def one_thread() -> AbstractContextManager[None]:
     """Matrices as small as the filter's get slower with more threads, most of all under load."""
-    limit: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
-    return limit
+    return _SHARED.held()
 
 
 def progress_bar(total: int, unit: str, shown: bool = True) -> Any:
@@ -49,8 +90,9 @@ def run_all(
         if executor is None
         else nullcontext(executor)
     )
-    with pool as running, progress_bar(len(jobs), "scenarios", progress) as bar:
-        futures = [running.submit(job) for job in jobs]
+    # A caller's own threadpoolctl limit can be changed only from the caller's thread.
+    with one_thread(), pool as running, progress_bar(len(jobs), "scenarios", progress) as bar:
+        futures = [running.submit(_on_one_thread, job) for job in jobs]
         try:
             for future in as_completed(futures):
                 future.result()
@@ -60,3 +102,8 @@ def run_all(
                 if not future.done():
                     future.cancel()
         return [future.result() for future in futures]
+
+
+def _on_one_thread(job: Callable[[], Result]) -> Result:
+    with one_thread():
+        return job()
