@@ -95,6 +95,19 @@ def test_a_sweep_does_not_depend_on_its_executor():
         assert np.array_equal(errors(client.get_executor()), local)
 
 
+def test_a_summary_counts_the_runs_of_its_batch():
+    scenario = kp.Scenario(duration_s=60)
+    options = {"fix": True, "success_level": 0.5}  # low, so that some fixes are wrong
+    with ThreadPoolExecutor(1) as threads:
+        (summary,) = kp.sweep([scenario], 200, 3, executor=threads, **options)
+    batch = kp.monte_carlo(scenario, 200, (3, 0), **options)
+    assert summary.fixed_share[0] == 0 and summary.fixed_share[-1] > 0.9
+    assert 0 < summary.wrong_fix_share.max() < 0.5
+    assert 200 * summary.fixed_share == pytest.approx(np.count_nonzero(batch.fixed, axis=0))
+    assert 200 * summary.wrong_fix_share == pytest.approx(np.count_nonzero(batch.wrong_fix, axis=0))
+    assert 200 * summary.mean_nees == pytest.approx(batch.position_nees.sum(axis=0))
+
+
 def test_a_sweep_raises_what_went_wrong():
     with ThreadPoolExecutor(1) as threads, pytest.raises(ValueError, match="too few satellites"):
         kp.sweep([kp.Scenario(elevation_mask_deg=60)], executor=threads)
