@@ -8,6 +8,7 @@ dependencies:
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - jupyterlab>=4.2
+  - loky>=3.5
   - matplotlib>=3.9
   - nbconvert>=7.6
   - numpy>=2.0

@@ -24,7 +24,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kepler_support import doors
-from kepler_support.core import checks, execution
+from kepler_support.core import checks, execution, workers
 from kepler_support.core.checks import Seed
 from kepler_support.core.constants import Array, BandName, iono_factors, wavelengths_m
 from kepler_support.core.exercises import check
@@ -658,8 +658,7 @@ def sweep(
 
     scenarios, runs, seed: the i-th is given to `monte_carlo(scenario, runs, (seed, i))`.
     threshold_m: a run has converged once its error stays below this.
-    executor: any of `concurrent.futures`. By default there is a process for each CPU, so a script
-        needs `if __name__ == "__main__":`.
+    executor: any of `concurrent.futures`. By default there is a process for each CPU.
     progress, **options: show a progress bar; further keywords of `monte_carlo`, such as `fix`.
 
     >>> cases = [kp.Scenario(phase_noise_m=m, interval_s=5) for m in (0.001, 0.005)]
@@ -678,8 +677,9 @@ def sweep(
     for i, scenario in enumerate(scenarios):
         checks.instance("each of scenarios", scenario, Scenario)
         stage.warn_if_astray(scenario, (*checks.seed(seed), i))  # a worker's warning may go unseen
-        jobs.append(partial(summarise, i, scenario))
-    return execution.run_all(jobs, executor, progress)
+        name = f"scenarios[{i}], with start_s={scenario.start_s:g}"
+        jobs.append((name, partial(summarise, i, scenario)))
+    return workers.run_all(jobs, executor, progress)
 
 
 # Tables II and III, measured at a receiver of your own

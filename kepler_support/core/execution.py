@@ -1,25 +1,21 @@
-"""How work is run: on one BLAS thread, and spread over processes with a progress bar."""
+"""How work is run: on one BLAS thread, within the memory, and with a progress bar."""
 
 import html
-import math
 import os
-import pickle
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
-from concurrent.futures import Executor, as_completed
+from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from threading import Lock
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 Result = TypeVar("Result")
 Block = TypeVar("Block", bound=Sized)
 QUIET_S = 3.0  # shorter work shows no progress bar
-_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _WATCHER: ContextVar[Callable[[float], None] | None] = ContextVar("watcher", default=None)
 
 
@@ -187,60 +183,3 @@ def filtering(
         progress_bar(epochs, "epochs") if progress else nullcontext(None) as bar,
     ):
         yield counting if progress else iter
-
-
-def usable_cpus() -> int:
-    """Those that this process may use, which on a cluster or in a container are not all."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with suppress(OSError, ValueError):
-        quota, period = _CPU_QUOTA.read_text().split()
-        return min(count or 1, math.ceil(int(quota) / int(period)))
-    return count or 1
-
-
-class _Portable(Generic[Result]):
-    """A job that reaches another process even if it holds functions from a notebook's cell."""
-
-    def __init__(self, job: Callable[[], Result]) -> None:
-        self._job = job
-
-    def __call__(self) -> Result:
-        return self._job()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle
-
-        return pickle.loads, (cloudpickle.dumps(self._job),)
-
-
-def run_all(
-    jobs: Sequence[Callable[[], Result]], executor: Executor | None, progress: bool
-) -> list[Result]:
-    """The jobs' results in their order. The first failure cancels the rest and is raised."""
-    import multiprocessing  # slow to import
-    from concurrent.futures import ProcessPoolExecutor
-
-    workers = max(1, min(len(jobs), usable_cpus(), 61))  # Windows allows no more
-    pool: AbstractContextManager[Executor] = (
-        # Forking a process that has threads, as a notebook's kernel does, can deadlock.
-        ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
-        if executor is None
-        else nullcontext(executor)
-    )
-    # A caller's own threadpoolctl limit can be changed only from the caller's thread.
-    with one_thread(), pool as running, progress_bar(len(jobs), "scenarios", progress) as bar:
-        futures = [running.submit(_on_one_thread, _Portable(job)) for job in jobs]
-        try:
-            for future in as_completed(futures):
-                future.result()
-                bar.update()
-        finally:
-            for future in futures:
-                if not future.done():
-                    future.cancel()
-        return [future.result() for future in futures]
-
-
-def _on_one_thread(job: Callable[[], Result]) -> Result:
-    with one_thread():
-        return job()

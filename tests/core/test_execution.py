@@ -1,7 +1,5 @@
 """The number of BLAS threads decides the last digits, so it must not change under a job."""
 
-import concurrent.futures
-import os
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
@@ -9,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import kepler_ppp  # noqa: F401 (loads the BLAS of both numpy and scipy)
-from kepler_support.core import execution
+from kepler_support.core import execution, workers
 
 
 def blas_threads():
@@ -46,7 +44,7 @@ def test_the_limit_lasts_until_the_last_thread_is_done():
 def test_jobs_keep_to_one_thread_under_a_limit_of_the_callers():
     with ThreadPoolExecutor(2) as threads:
         before = blas_threads()
-        assert set().union(*execution.run_all([blas_threads] * 4, threads, False)) == {1}
+        assert set().union(*workers.run_all([("", blas_threads)] * 4, threads, False)) == {1}
         assert blas_threads() == before
 
 
@@ -56,21 +54,3 @@ def test_a_failure_lifts_the_limit():
         assert blas_threads() == {1}
         raise ZeroDivisionError
     assert blas_threads() == before
-
-
-@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs a CPU affinity")
-def test_no_more_workers_start_than_the_process_may_use_cpus(monkeypatch):
-    started = []
-
-    def pool(workers, context):
-        started.append(workers)
-        return ThreadPoolExecutor(workers)
-
-    monkeypatch.setattr(concurrent.futures, "ProcessPoolExecutor", pool)
-    allowed = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(allowed)})
-    try:
-        assert execution.run_all([int] * 8, None, False) == [0] * 8
-    finally:
-        os.sched_setaffinity(0, allowed)
-    assert started == [1]
