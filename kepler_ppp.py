@@ -51,12 +51,14 @@ from kepler_support.records.measurements import Corrected, Measurements
 from kepler_support.records.shells import Shell
 from kepler_support.records.terms import Term
 from kepler_support.records.tracked_sky import TrackedSky
+from kepler_support.results import stopping
 from kepler_support.results.collecting import BatchCollector, RunCollector
 from kepler_support.results.network import NetworkErrors, orbit_sigmas
 from kepler_support.results.positions import write_positions
-from kepler_support.results.records import Batch, Solution, Summary
+from kepler_support.results.records import COMPONENTS, Batch, Solution, Summary
 from kepler_support.results.steps import Step, steps_of
-from kepler_support.simulation import stage
+from kepler_support.results.waits import Waits
+from kepler_support.simulation import constellation, stage, studies
 from kepler_support.simulation.drawing import Parts, Simulation
 from kepler_support.simulation.stage import Sky
 from kepler_support.simulation.worlds import WORLDS
@@ -67,11 +69,12 @@ if TYPE_CHECKING:
 __version__ = "0.4.0"
 __all__ = [
     "CORRECTIONS", "WORLDS", "Batch", "DataWarning", "Measurements", "Network", "Scenario", "Shell",
-    "Solution", "Summary", "Term", "check", "covariance_analysis", "decorrelation", "design_matrix",
-    "filter_steps", "initialize", "integer_least_squares", "iono_factors", "load", "local_axes",
-    "monte_carlo", "network_analysis", "plot", "precorrect", "predict", "process_model",
-    "read_parameters", "sample_files", "simulate", "simulate_runs", "sky", "solve", "state_layout",
-    "sweep", "transformation", "twin", "update", "wavelengths_m", "write_files", "write_positions",
+    "Solution", "Summary", "Term", "Waits", "check", "covariance_analysis", "decorrelation",
+    "design_matrix", "filter_steps", "initialize", "integer_least_squares", "iono_factors", "load",
+    "local_axes", "monte_carlo", "network_analysis", "plot", "precorrect", "predict",
+    "process_model", "read_parameters", "sample_files", "simulate", "simulate_runs", "sky", "solve",
+    "state_layout", "sweep", "transformation", "twin", "update", "waits", "wavelengths_m",
+    "write_files", "write_positions",
 ]  # fmt: skip
 
 
@@ -644,6 +647,78 @@ def covariance_analysis(scenario: Scenario, fix: bool | str = False, **options: 
     return solve(replace(measurements, truth=None), fix, **options)
 
 
+def waits(
+    cases: Scenario | Mapping[Any, Scenario],
+    starts: int | Iterable[float] = 24,
+    runs: int = 50,
+    seed: Seed = 0,
+    *,
+    threshold_m: float = 0.2,
+    component: str = "3d",
+    executor: Executor | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Waits:
+    """How long each case waits, and how sure that is. Returns `Waits`, which show as a table.
+
+    cases: a dict from names to scenarios, or one `Scenario`.
+    starts: a count, spread evenly over a day, or over what a twin's recording allows for its
+        `duration_s`; or a list of `start_s`. They replace each scenario's own.
+    runs, seed: the i-th start of every case is `monte_carlo(case, runs, (seed, i))`. So the cases
+        share their draws, and equal cases give equal waits.
+    threshold_m, component: a run has converged once this error stays below that size: "3d",
+        "horizontal", "vertical", or "axes" for the largest of X, Y and Z.
+    executor, progress, **options: as in `sweep`.
+
+    Without `options`, runs of a receiver at rest end once their σ is a quarter of the threshold.
+    That makes at most one wait in 400 too short.
+
+    >>> cases = {"5 s": kp.Scenario(interval_s=5), "10 s": kp.Scenario(interval_s=10)}
+    >>> study = kp.waits(cases, starts=6, runs=20)
+    >>> study.wait_s["5 s"].shape, study.ratio("10 s", "5 s").value > 1
+    ((6, 20), True)
+    """
+    named, seeds = studies.by_name(cases, Scenario), checks.seed(seed)
+    start_s, runs = studies.starts_s(starts, named.values()), checks.whole("runs", runs, 1)
+    threshold_m = checks.number("threshold_m", threshold_m, 0, math.inf)
+    goal = threshold_m, checks.choice("component", component, COMPONENTS)
+    for option in options:
+        checks.choice("options", option, ("fix", "success_level", "motion", "assume", "leave_out"))
+
+    first_names = {case: name for name, case in reversed(named.items())}  # equal cases run once
+    distinct, jobs = list(dict.fromkeys(named.values())), []
+    for case in distinct:
+        for i, one_s in enumerate(start_s):
+            start = replace(case, start_s=one_s)
+            job = partial(_waits_at_start, start, runs, (*seeds, i), *goal, options)
+            jobs.append((f"case {first_names[case]!r} at start_s={one_s:g}", job))
+        stage.warn_if_astray(case, (*seeds, 0))  # a worker's warning may go unseen
+    found_s = np.reshape(workers.run_all(jobs, executor, progress), (len(distinct), -1, runs))
+    wait_s = {name: found_s[distinct.index(case)].copy() for name, case in named.items()}
+    duration_s = {name: float(constellation.time_s(case)[-1]) for name, case in named.items()}
+    return Waits(start_s, wait_s, duration_s, *goal, seeds, options, __version__)
+
+
+def _waits_at_start(
+    case: Scenario, runs: int, seed: Seed, threshold_m: float, component: str, options: Any
+) -> Array:
+    """The waits of `monte_carlo`. Where that is safe, its filter is left before the runs end."""
+    try:
+        if not stopping.is_safe(case, options):
+            batch = monte_carlo(case, runs, seed, **options)
+            return batch.convergence_time_s(threshold_m, component)
+        simulation = Simulation(case, seed)
+    except stage.TooFewSatellites:
+        return np.full(runs, np.nan)
+    world, found_s = simulation.stage, np.empty(runs)
+    setup = Setup(Catalogue(world.products, simulation.tuning, *world.gps_s[[0, 0]]), set())
+    for group, parts in simulation.groups(runs):
+        estimates = _kalman_filter((replace(_measure(t), truth=None) for t in parts), setup)
+        count = group.stop - group.start
+        found_s[group] = stopping.waits_s(estimates, world, count, threshold_m, component)
+    return found_s
+
+
 def sweep(
     scenarios: Iterable[Scenario],
     runs: int = 100,
@@ -654,7 +729,9 @@ def sweep(
     progress: bool = True,
     **options: Any,
 ) -> list[Summary]:
-    """How long each of several scenarios takes to converge. Returns a `Summary` for each.
+    """Run a batch of each of several scenarios. Returns a `Summary` for each.
+
+    Each scenario gets other draws, so small differences are luck. To compare waits, use `waits`.
 
     scenarios, runs, seed: the i-th is given to `monte_carlo(scenario, runs, (seed, i))`.
     threshold_m: a run has converged once its error stays below this.

@@ -7,7 +7,8 @@ import platform
 from pathlib import Path
 
 WITH_DATA = ("release", "real_data", "cold_starts", "twin")
-PARTS = ("filtering", "shells", "network", "reading", "interactive", "hard_hours", *WITH_DATA)
+PARTS = ("filtering", "shells", "network", "reading", "interactive", "hard_hours", "waits")
+PARTS += WITH_DATA
 
 parser = argparse.ArgumentParser(usage=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default: all")

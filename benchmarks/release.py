@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.timing import report
 
-RELEASE = "53b474f"
+RELEASE = "0eb5d11"
 _PROGRAM = """
 import contextlib, io, sys, timeit, warnings
 import kepler_ppp as kp
@@ -52,10 +52,14 @@ def _jobs(data: Path | None, out: str) -> dict[str, tuple[str, int, str]]:
     return jobs
 
 
+def unpack_release(folder: str) -> None:
+    archive = subprocess.check_output(["git", "archive", RELEASE])
+    subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
+
+
 def run(data: Path | None) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE])
-        subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
+        unpack_release(folder)
         for name, (job, repeats, target) in _jobs(data, f"{folder}/out").items():
             command = [sys.executable, "-c", _PROGRAM.format(job=job, repeats=repeats)]
             times_s = [float(subprocess.check_output(command, cwd=at)) for at in 2 * [folder, "."]]

@@ -1,5 +1,6 @@
 """What notebooks draw with, as `kp.plot`."""
 
+from kepler_support.core.tables import Table
 from kepler_support.plot.animations import animation
 from kepler_support.plot.charts import Chart, SkyChart, SpaceChart, panels
 from kepler_support.plot.command_line import figures_command
@@ -8,9 +9,9 @@ from kepler_support.plot.diagrams import diagram
 from kepler_support.plot.explorer import Explorer
 from kepler_support.plot.export import save
 from kepler_support.plot.recording import Recording
-from kepler_support.plot.tables import Table
+from kepler_support.plot.waiting import waits
 
 __all__ = [
     "Chart", "Choice", "Counter", "Explorer", "Recording", "SkyChart", "Slider", "SpaceChart",
-    "Table", "animation", "diagram", "figures_command", "panels", "save",
+    "Table", "animation", "diagram", "figures_command", "panels", "save", "waits",
 ]  # fmt: skip

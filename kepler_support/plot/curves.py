@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from kepler_support.core.tables import csv_text
+
+BY_LABEL = "by label"  # as a trace's `meta`: its y counts the labelled rows of a chart
 _COLUMNS = ("panel", "x_label", "y_label", "name", "kind", "curve", "x", "y", "z")
 
 
@@ -26,9 +29,7 @@ def write_csv(figure: Any, path: Path) -> None:
 
 
 def _text(words: Any) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    text = html.unescape(str(words or "").replace("<br>", " "))
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return csv_text(html.unescape(str(words or "").replace("<br>", " ")))
 
 
 def _labels(layout: Any, trace: Any) -> tuple[str, str, str]:
@@ -47,7 +48,7 @@ def _pieces(layout: Any, trace: Any) -> Iterator[tuple[str, list[list[str]]]]:
         x, y = np.meshgrid(trace.x, trace.y)
         yield "image", _digits(np.column_stack([x.ravel(), y.ravel(), np.ravel(trace.z)]))
     elif trace.type == "bar":
-        named = layout[f"yaxis{(trace.yaxis or 'y')[1:]}"].ticktext
+        named = _row_labels(layout, trace)
         places = [named[round(y)] for y in trace.y] if named else trace.y
         yield "bar", [[_cell(x), _cell(y)] for x, y in zip(trace.x, places, strict=True)]
     else:
@@ -59,8 +60,15 @@ def _pieces(layout: Any, trace: Any) -> Iterator[tuple[str, list[list[str]]]]:
                 low, high = np.array_split(points[piece], 2)
                 yield "shade low", _digits(low)
                 yield "shade high", _digits(high[::-1])
+            elif trace.meta == BY_LABEL:
+                named = _row_labels(layout, trace)
+                yield "line", [[_cell(x), _cell(named[round(y)])] for x, y in points[piece]]
             else:
                 yield "line", _digits(points[piece])
+
+
+def _row_labels(layout: Any, trace: Any) -> Any:
+    return layout[f"yaxis{(trace.yaxis or 'y')[1:]}"].ticktext
 
 
 def _cell(value: Any) -> str:

@@ -47,6 +47,7 @@ def _style(trace: Any) -> dict[str, Any]:
         "marker": "o" if "markers" in mode else "",
         "markersize": 0.75 * (trace.marker.size or 6),
         "markeredgewidth": 0,
+        "solid_capstyle": "butt" if (trace.line.width or 2) > 3 else None,  # as a bar
         "alpha": trace.opacity,
     }
 

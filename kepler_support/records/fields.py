@@ -23,12 +23,13 @@ from kepler_support.records.terms import Term
 from kepler_support.records.tracked_sky import TrackedSky
 
 YEAR_S = 366 * 86_400
+LATEST_START_S = 10 * YEAR_S
 _MAX_WALKER_SATELLITES = 200
 _RANGES: dict[str, tuple[float, float]] = {
     "latitude_deg": (-90, 90),
     "longitude_deg": (-360, 360),
     "height_m": (-1000, 100_000),
-    "start_s": (0, 10 * YEAR_S),
+    "start_s": (0, LATEST_START_S),
     "duration_s": (0, YEAR_S),
     "interval_s": (0.001, 86_400),
     "semi_major_axis_m": shells.RADIUS_RANGE_M,

@@ -40,6 +40,28 @@ def _sigmas(covariance: Array) -> Array:
     return np.asarray(np.sqrt(np.einsum("eii->ei", covariance)))
 
 
+def _east_north_up(error_m: Array, true_m: Array) -> Array:
+    return np.asarray(np.einsum("eij,...ej->...ei", local_axes(true_m), error_m, optimize=True))
+
+
+def error_size_m(error_m: Array, true_m: Array | None, component: str) -> Array:
+    """From ECEF errors, (..., E, 3), at the true positions, (E, 3), to their sizes, (..., E)."""
+    match checks.choice("component", component, COMPONENTS):
+        case "3d":
+            return length(error_m)
+        case "axes":
+            return np.asarray(np.abs(error_m).max(axis=-1))
+    local_m = error_m if true_m is None else _east_north_up(error_m, true_m)
+    return length(local_m[..., :2]) if component == "horizontal" else np.abs(local_m[..., 2])
+
+
+def wait_s(time_s: Array, size_m: Array, threshold_m: float) -> Array:
+    """The time from which errors of the sizes (..., E) stay below the threshold."""
+    outside = ~(size_m < threshold_m)
+    after_last = (outside * np.arange(1, len(time_s) + 1)).max(axis=-1)
+    return np.asarray(np.append(time_s, np.inf)[after_last])[()]
+
+
 @dataclass(frozen=True, repr=False)
 class TermEstimate:
     """A `Term` as the filter found it. By its `per`, arrays are (E,), (E, K), (E, M) or (E, K, M).
@@ -115,8 +137,7 @@ class Batch:
         """The position error as east, north and up."""
         if self.truth is None:
             return self.position_error_m
-        axes = local_axes(self.truth.position_m)
-        return np.asarray(np.einsum("eij,...ej->...ei", axes, self.position_error_m, optimize=True))
+        return _east_north_up(self.position_error_m, self.truth.position_m)
 
     @property
     def velocity_error_m_s(self) -> Array:
@@ -149,14 +170,8 @@ class Batch:
 
         component: "3d", "horizontal", "vertical", or "axes" for the largest of X, Y and Z.
         """
-        match checks.choice("component", component, COMPONENTS):
-            case "3d":
-                return length(self.position_error_m)
-            case "axes":
-                return np.asarray(np.abs(self.position_error_m).max(axis=-1))
-            case "horizontal":
-                return length(self.position_error_enu_m[..., :2])
-        return np.asarray(np.abs(self.position_error_enu_m[..., 2]))
+        true_m = self.truth.position_m if self.truth else None
+        return error_size_m(self.position_error_m, true_m, component)
 
     def convergence_time_s(self, threshold_m: float = 0.2, component: str = "3d") -> Array:
         """Returns each run's wait: the time from which its error stays below `threshold_m` to the
@@ -167,9 +182,7 @@ class Batch:
         threshold_m = checks.number("threshold_m", threshold_m, 0, np.inf)
         if self.truth is None:
             raise ValueError("convergence needs the true position: give load() known_position_m")
-        outside = ~(self.error_size_m(component) < threshold_m)
-        after_last = (outside * np.arange(1, len(self.time_s) + 1)).max(axis=-1)
-        return np.asarray(np.append(self.time_s, np.inf)[after_last])[()]
+        return wait_s(self.time_s, self.error_size_m(component), threshold_m)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -32,6 +32,10 @@ MIN_SATELLITES = 5  # position, clock and troposphere from the first epoch's cod
 _ASTRAY_M = 50_000.0
 
 
+class TooFewSatellites(ValueError):
+    """The filter cannot start under this sky."""
+
+
 @dataclass(frozen=True, repr=False)
 class Sky:
     """A whole constellation of K satellites as the receiver sees it at E epochs.
@@ -178,7 +182,7 @@ def _check_enough(scenario: ScenarioLike, visible: Array) -> None:
     count = visible.sum(axis=1).max() if is_twin else visible[0].sum()
     if count < MIN_SATELLITES:
         mask = "/".join(f"{one:g}" for one in np.atleast_1d(scenario.elevation_mask_deg))
-        raise ValueError(
+        raise TooFewSatellites(
             f"too few satellites: {count} above the {mask}° mask"
             f" {'at best' if is_twin else 'at the start'},"
             f" and {MIN_SATELLITES} are needed; lower elevation_mask_deg, or change start_s,"

@@ -108,6 +108,20 @@ def test_a_summary_counts_the_runs_of_its_batch():
     assert 200 * summary.mean_nees == pytest.approx(batch.position_nees.sum(axis=0))
 
 
+def test_a_summarys_rms_is_that_of_the_filters_sigma():
+    summary = kp.Summary.of(kp.monte_carlo(kp.Scenario(duration_s=60, interval_s=10), 2000), 0.2)
+    sigma_m = np.linalg.norm(summary.position_sigma_m, axis=1)
+    assert summary.rms_error_m == pytest.approx(sigma_m, rel=0.06)
+
+
+def test_each_component_takes_its_own_axes():
+    solution = kp.solve(kp.simulate(kp.Scenario(duration_s=2, latitude_deg=0, longitude_deg=0)))
+    east, north, up = np.eye(3)[[1, 2, 0]]  # at that place
+    moved = replace(solution, position_m=solution.truth.position_m + 3 * east + 4 * north - 12 * up)
+    sizes_m = {"3d": 13, "horizontal": 5, "vertical": 12, "axes": 12}
+    assert {name: moved.error_size_m(name)[0] for name in sizes_m} == pytest.approx(sizes_m)
+
+
 def test_a_sweep_raises_what_went_wrong():
     with ThreadPoolExecutor(1) as threads, pytest.raises(ValueError, match="too few satellites"):
         kp.sweep([kp.Scenario(elevation_mask_deg=60)], executor=threads)

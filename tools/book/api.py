@@ -21,7 +21,7 @@ _HANDED_OUT = (
     Corrected, Geometry, Layout, NetworkErrors, Signals, Sky, Source, Step, TermEstimate, Truth,
     Tuning,
 )  # fmt: skip
-_MADE_BY_FUNCTIONS = (kp.Batch, kp.Measurements, kp.Solution, kp.Summary, *_HANDED_OUT)
+_MADE_BY_FUNCTIONS = (kp.Batch, kp.Measurements, kp.Solution, kp.Summary, kp.Waits, *_HANDED_OUT)
 _ENTRY = re.compile(r"([\w*]+(?:,\s+[\w*]+)*):\s(.*)", re.DOTALL)
 
 

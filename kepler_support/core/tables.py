@@ -1,4 +1,4 @@
-"""Tables for notebooks, whose cells are always shown as plain text."""
+"""Tables for notebooks and CSV files, whose cells are always shown as plain text."""
 
 import html
 from collections.abc import Iterable, Sequence
@@ -35,3 +35,8 @@ def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
     return str(value)
+
+
+def csv_text(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
