@@ -28,7 +28,7 @@ _JOBS = (
     "kp.sweep([replace(c, start_s=3600 * i) for c in cases.values() for i in range(24)], 50)",
     "kp.waits(cases, 24, 50)",
 )
-_STUDIES = 400
+_STUDIES = 200
 
 
 def _speed() -> None:

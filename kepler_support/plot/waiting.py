@@ -3,14 +3,14 @@
 import numpy as np
 
 from kepler_support.core import checks
-from kepler_support.plot.charts import Chart
+from kepler_support.plot.charts import Chart, Spec
 from kepler_support.plot.curves import BY_LABEL
 from kepler_support.results.waits import Waits
 
-_SPREAD = {"line": {"color": "#C4DCEC", "width": 17}}
-_INTERVAL = {"line": {"color": "#0072B2", "width": 7}}
-_MEDIAN = {"marker": {"color": "#000000", "size": 5}}
-_BEYOND = {"marker": {"color": "#D55E00", "size": 8}}
+_SPREAD: Spec = {"line": {"color": "#D3E5F2", "width": 17}}
+_INTERVAL: Spec = {"line": {"color": "#3B8FC8", "width": 9}}
+_MEDIAN: Spec = {"line": {"color": "#000000"}, "marker": {"color": "#000000", "size": 6}}
+_BEYOND: Spec = {"line": {"color": "#D55E00"}, "marker": {"color": "#D55E00", "size": 8}}
 
 
 def waits(study: Waits) -> Chart:

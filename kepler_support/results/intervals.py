@@ -9,8 +9,7 @@ from kepler_support.core.constants import Array
 
 # Five starts all lie on one side of the day's median in 6 % of studies, so they cannot give 95 %.
 FEWEST_STARTS = 6
-_RESAMPLES = 2000
-_MOST_AT_ONCE = 2_000_000  # resampled waits
+_RESAMPLES, _AT_ONCE = 2000, 200
 
 
 class Interval(NamedTuple):
@@ -50,6 +49,8 @@ def _texts(interval: Interval, beyond: str) -> list[str]:
     value, low, high = interval
     width = high - low
     decimals = 0 if width >= 4 else 2 if 0 < width < 0.3 else 1
+    if 1 < low < 1 + 10**-decimals or 1 - 10**-decimals < high < 1:
+        decimals += 1  # a ratio that differs from 1 must not seem to hold it
     scale = 10**decimals
     rounded = (
         np.floor(value * scale + 0.5),
@@ -59,9 +60,9 @@ def _texts(interval: Interval, beyond: str) -> list[str]:
     return [beyond if number == np.inf else f"{number / scale + 0:g}" for number in rounded]
 
 
-def quantile(waits_s: Array, share: float, axis: int | None = None) -> Array:
+def quantile(waits_s: Array, share: float) -> Array:
     """An actual wait, and no blend of two, since some may be infinite."""
-    return np.asarray(np.quantile(waits_s, share, axis=axis, method="inverted_cdf"))
+    return np.asarray(np.quantile(waits_s, share, method="inverted_cdf"))
 
 
 def resampled(waits_s: Array, share: float) -> Array:
@@ -70,16 +71,29 @@ def resampled(waits_s: Array, share: float) -> Array:
     The draws depend on the shape alone, so two cases are resampled together.
     """
     rng, (starts, runs) = np.random.default_rng(0), waits_s.shape
-    at_once, found = max(1, _MOST_AT_ONCE // waits_s.size), []
-    for done in range(0, _RESAMPLES, at_once):
-        count = min(at_once, _RESAMPLES - done)
-        if starts >= FEWEST_STARTS:
-            studies = waits_s[rng.integers(starts, size=(count, starts))]
-        else:
-            picks = rng.integers(runs, size=(count, starts, runs))
-            studies = waits_s[np.arange(starts)[:, None], picks]
-        found.append(quantile(studies.reshape(count, -1), share, axis=1))
+    if starts < FEWEST_STARTS:
+        each_start = np.arange(starts)[:, None]
+        drawn = (rng.integers(runs, size=(starts, runs)) for _ in range(_RESAMPLES))
+        studies = (waits_s[each_start, picks] for picks in drawn)
+        return np.array([quantile(study, share) for study in studies])
+
+    # Counting is much quicker than sorting each study anew, and gives the same.
+    values_s = np.unique(waits_s)
+    at_most = np.array([np.sort(row).searchsorted(values_s, "right") for row in waits_s], float)
+    rank = quantile(np.arange(waits_s.size), share)
+    found = []
+    for _ in range(_RESAMPLES // _AT_ONCE):
+        picks = rng.integers(starts, size=(_AT_ONCE, starts))
+        times_picked = np.array([np.bincount(row, minlength=starts) for row in picks])
+        found.append(values_s[(times_picked @ at_most > rank).argmax(axis=1)])
     return np.concatenate(found)
+
+
+def is_out_of_reach(share: float, starts: int) -> bool:
+    """Whether not even one start is expected beyond this quantile. Resampling then finds no sky
+    that is worse than those that were seen, and its interval would end too soon.
+    """
+    return starts >= FEWEST_STARTS and starts * min(share, 1 - share) < 0.999
 
 
 def tail(starts: int, runs: int) -> float:

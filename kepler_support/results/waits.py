@@ -58,7 +58,8 @@ class Waits:
 
         The three are in seconds, and print in minutes. `low` and `high` are the 95 % interval, from
         resampling whole starts. With fewer than six possible starts the runs are resampled, and the
-        interval holds for those skies only. Impossible starts are left out.
+        interval holds for those skies only. Impossible starts are left out. The slowest
+        twentieth of the skies takes twenty starts to see: with fewer, that end stays open.
         """
         name, share = self._name(name), checks.number("share", share, 0, 1)
         waits_s = self.wait_s[name][self._possible(name)]
@@ -66,6 +67,8 @@ class Waits:
             return Wait(math.nan, math.nan, math.nan)
         value_s, others_s = intervals.quantile(waits_s, share), intervals.resampled(waits_s, share)
         found = _interval(float(value_s), others_s, others_s, waits_s.shape)
+        if intervals.is_out_of_reach(share, len(waits_s)):
+            found = found._replace(high=math.inf) if share > 0.5 else found._replace(low=0.0)
         return Wait(*found).within(self.duration_s[name])
 
     def ratio(self, a: Hashable = None, b: Hashable = None, share: float = 0.5) -> Interval:
@@ -84,6 +87,8 @@ class Waits:
         value = _over(*(intervals.quantile(one, share) for one in waits_s))
         if value == 1 and np.array_equal(waits_s[0], waits_s[1]):
             return Interval(1.0, 1.0, 1.0)
+        if intervals.is_out_of_reach(share, len(waits_s[0])):
+            return Interval(float(value), 0.0, math.inf)
         above_s, below_s = (intervals.resampled(one, share) for one in waits_s)
         # Of a wait beyond its run, we know only that it is longer than the run.
         least = _over(np.minimum(above_s, self.duration_s[names[0]]), below_s)

@@ -14,6 +14,7 @@ from scipy import stats
 
 import kepler_ppp as kp
 from kepler_support.results import stopping
+from kepler_support.results.intervals import Interval
 
 KEPLER = replace(CASES["Kepler"], duration_s=3600)
 SHORT = kp.Scenario(interval_s=10, duration_s=900)
@@ -170,6 +171,15 @@ def test_a_single_start_resamples_its_runs_and_says_so():
     assert "resampling the runs" not in repr(study_of(a=np.ones((6, 2))))
 
 
+def test_few_starts_leave_the_far_end_of_a_rare_wait_open():
+    few, many = (
+        study_of(a=np.arange(10.0 * s).reshape(s, 10), b=np.ones((s, 10))) for s in (8, 20)
+    )
+    assert few.quantile_s("a", 0.95).high == np.inf and few.quantile_s("a", 0.05).low == 0
+    assert few.ratio("a", "b", 0.95)[1:] == (0, np.inf)
+    assert np.isfinite([few.quantile_s("a"), many.quantile_s("a", 0.95)]).all()
+
+
 def test_a_wait_prints_no_finer_than_its_interval():
     def printed(step_s):
         return str(study_of(a=2222 + step_s * np.arange(-12, 12)[:, None]).quantile_s())
@@ -177,6 +187,11 @@ def test_a_wait_prints_no_finer_than_its_interval():
     assert printed(0.5) == "37.03 min (36.98 to 37.07)"
     assert printed(10) == "36.9 min (36 to 37.7)"
     assert printed(100) == "35 min (27 to 44)"
+
+
+def test_a_ratio_that_differs_from_1_is_not_rounded_to_hold_it():
+    assert str(Interval(1.21, 1.04, 1.66)) == "1.21 (1.04 to 1.66)"
+    assert str(Interval(1.21, 0.94, 1.66)) == "1.2 (0.9 to 1.7)"
 
 
 def test_a_twins_starts_lie_within_its_recording():
