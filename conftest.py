@@ -1,6 +1,7 @@
 """Shared by the tests and by nbval's run over the notebooks."""
 
 import os
+import re
 import tempfile
 from pathlib import Path
 
@@ -37,6 +38,8 @@ def pytest_collectstart(collector):
 _SLOW = ("test_notebooks", "test_book", "test_browser", "test_packaging", "test_stations", "1")
 _SLOW_NOTEBOOKS = ("12_", "13_", "14_")  # a minute each, even with thinned sweeps
 _FEW_STARTS = """
+import dataclasses
+
 import kepler_ppp
 from kepler_support.results.records import Summary
 
@@ -46,7 +49,17 @@ def _thin_sweep(scenarios, runs, seed, threshold_m=0.2, **options):
     return [Summary.of(ends[2 * i // len(scenarios)], threshold_m) for i in range(len(scenarios))]
 
 
-kepler_ppp.sweep = _thin_sweep
+def _thin_waits(cases, starts=24, *others, _waits=kepler_ppp.waits, **options):
+    cases = cases if isinstance(cases, dict) else {"scenario": cases}
+    first = _waits(next(iter(cases.values())), 1, *others, **options)
+    for_all = {
+        field: dict.fromkeys(cases, getattr(first, field)["scenario"])
+        for field in ("wait_s", "duration_s")
+    }
+    return dataclasses.replace(first, **for_all)
+
+
+kepler_ppp.sweep, kepler_ppp.waits = _thin_sweep, _thin_waits
 """
 
 
@@ -67,15 +80,15 @@ def pytest_collection_modifyitems(config, items):
 
 
 def _thin_sweeps(items):
-    """A notebook's sweeps take minutes. Unless asked, nbval solves two scenarios of each.
+    """A notebook's studies take minutes. Unless asked, nbval solves a scenario or two of each.
 
-    Every cell still runs, but from the first sweep on, its output is not compared.
+    Every cell still runs, but from the first study on, its output is not compared.
     """
     thinned = set()
     for item in items:
         if not hasattr(item, "cell"):
             continue
-        if "kp.sweep(" in item.cell.source and item.path not in thinned:
+        if re.search(r"kp\.(sweep|waits)\(", item.cell.source) and item.path not in thinned:
             item.cell.source = _FEW_STARTS + item.cell.source
             thinned.add(item.path)
         if item.path in thinned:

@@ -181,6 +181,8 @@ def test_flags_and_notebook_parameters_stay(released):
     for notebook, old in released["notebooks"].items():
         if notebook == "09_what_buys_it":  # its assumed levels are now measured, unless given
             old = old | {name: None for name in old if "_error_" in name or "multipath" in name}
+        if notebook == "14_what_else":  # these two sized its runs with integers, and now all runs
+            old = old | {"start_count": 24, "runs": 50}
         assert {name: now[notebook][name] for name in old} == old
 
 

@@ -10,26 +10,26 @@ import pytest
 import kepler_ppp as kp
 from kepler_support.cli import runner
 
-SHORT = kp.Scenario(duration_s=600, interval_s=5)
+SHORT = kp.Scenario(duration_s=600, interval_s=10)
 
 
 @pytest.fixture(autouse=True)
 def no_processes(monkeypatch):
     with ThreadPoolExecutor(1) as executor:
-        monkeypatch.setattr(kp, "sweep", partial(kp.sweep, executor=executor))
+        monkeypatch.setattr(kp, "waits", partial(kp.waits, executor=executor))
         yield
 
 
-def names_after(number, last_line, **parameters):
-    """Runs the parameters, the setup, and the cell that holds this line."""
+def names_after(number, last_lines, **parameters):
+    """Runs the parameters, the setup, and the cells that hold these lines."""
     names = {}
     for cell in runner.read(runner.find(number)).cells:
         tags = cell.metadata.get("tags", [])
         if cell.cell_type == "code" and ({"parameters", "setup"} & set(tags)):
             exec(cell.source, names)
             names |= parameters if "parameters" in tags else {}
-        elif cell.cell_type == "code" and last_line in cell.source:
-            names["starts_s"] = [0, 7200]
+        elif cell.cell_type == "code" and any(line in cell.source for line in last_lines):
+            names |= {"start_count": 2, "starts_s": [0, 7200]}
             exec(cell.source, names)
     return names
 
@@ -39,16 +39,23 @@ def waits_min(scenarios, runs, threshold_m):
     return np.array([batch.convergence_time_s(threshold_m) for batch in batches]) / 60
 
 
-def test_notebook_8_sweeps_for_its_own_threshold():
-    fields = {"duration_s": 600, "interval_s": 5}
-    names = names_after("08", "day = kp.sweep(", threshold_m=0.3, other_fields=fields)
+def test_notebook_8s_study_by_hand_is_that_of_waits_for_its_own_threshold():
+    fields = {"duration_s": 600, "interval_s": 10}
+    lines = "one_sky = ", "steps = kp.waits("
+    names = names_after("08", lines, threshold_m=0.3, other_fields=fields)
     expected = waits_min([SHORT, replace(SHORT, start_s=7200)], names["runs"], 0.3)
     assert np.array_equal(names["distance_min"], expected)
+    assert np.array_equal(names["steps"].wait_s["an epoch every 10 s"] / 60, expected)
 
 
-def test_notebook_9_sweeps_for_its_own_threshold_and_takes_a_level_that_is_given():
-    names = names_after("09", "no such line", threshold_m=0.3, satellite_clock_error_m=0.0375)
+def test_notebook_9_studies_its_own_threshold_and_takes_a_level_that_is_given():
+    names = names_after("09", [], threshold_m=0.3, satellite_clock_error_m=0.0375)
     assert names["rough"].satellite_clock_error_m == 0.0375
     assert names["rough"].satellite_bias_m == kp.WORLDS["rough real time"]["satellite_bias_m"]
-    starts = [replace(SHORT, start_s=3600 * hour) for hour in range(0, 24, 3)]
-    assert np.array_equal(names["waits_min"](SHORT), waits_min(starts, 50, 0.3).ravel())
+    starts = [replace(SHORT, start_s=3600 * hour) for hour in range(24)]
+    assert np.array_equal(names["study"](SHORT).wait_s["scenario"] / 60, waits_min(starts, 50, 0.3))
+
+
+def test_notebook_14_takes_its_starts_and_runs():
+    names = names_after("14", [], start_count=3, runs=4)
+    assert names["study"](SHORT).wait_s["scenario"].shape == (3, 4)

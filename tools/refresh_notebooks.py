@@ -6,6 +6,7 @@ With the real data, it first renews what the notebooks record of it.
 """
 
 import argparse
+import base64
 import json
 import os
 import tempfile
@@ -26,6 +27,7 @@ REAL = {
     "11_moving_receiver": "SEPT moving",
     "12_two_minutes_today": "ESBC",
 }
+README_FIGURE = Path(__file__).parents[1] / "docs" / "ladder.png"
 
 
 def real_parameters(data: Path, stem: str) -> dict[str, Any]:
@@ -64,6 +66,16 @@ def refresh(path: Path) -> None:
     checksums.store(notebook, checksums.COURSE)
     with files.replacing(path.parent) as draft:
         nbformat.write(notebook, draft / path.name)
+    if picture := readme_picture(notebook):
+        with files.replacing(README_FIGURE.parent) as draft:
+            (draft / README_FIGURE.name).write_bytes(picture)
+
+
+def readme_picture(notebook: Any) -> bytes | None:
+    for cell in notebook.cells:
+        if "readme-figure" in cell.metadata.get("tags", []):
+            return base64.b64decode(cell.outputs[-1].data["image/png"])
+    return None
 
 
 if __name__ == "__main__":
