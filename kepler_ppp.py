@@ -31,7 +31,7 @@ from kepler_support.core.exercises import check
 from kepler_support.core.notes import DataWarning, warn_of
 from kepler_support.core.typed import read_parameters
 from kepler_support.doors import load, sample_files, write_files
-from kepler_support.filter import algebra, starting, tracking
+from kepler_support.filter import algebra, arguments, starting, tracking
 from kepler_support.filter.algebra import Transform, Whitening
 from kepler_support.filter.handover import take_over
 from kepler_support.filter.layout import Catalogue, Layout
@@ -51,6 +51,7 @@ from kepler_support.records.measurements import Corrected, Measurements
 from kepler_support.records.shells import Shell
 from kepler_support.records.terms import Term
 from kepler_support.records.tracked_sky import TrackedSky
+from kepler_support.records.tuning import Tuning
 from kepler_support.results import stopping
 from kepler_support.results.collecting import BatchCollector, RunCollector
 from kepler_support.results.network import NetworkErrors, orbit_sigmas
@@ -69,12 +70,12 @@ if TYPE_CHECKING:
 __version__ = "0.4.0"
 __all__ = [
     "CORRECTIONS", "WORLDS", "Batch", "DataWarning", "Measurements", "Network", "Scenario", "Shell",
-    "Solution", "Summary", "Term", "Waits", "check", "covariance_analysis", "decorrelation",
-    "design_matrix", "filter_steps", "initialize", "integer_least_squares", "iono_factors", "load",
-    "local_axes", "monte_carlo", "network_analysis", "plot", "precorrect", "predict",
-    "process_model", "read_parameters", "sample_files", "simulate", "simulate_runs", "sky", "solve",
-    "state_layout", "sweep", "transformation", "twin", "update", "waits", "wavelengths_m",
-    "write_files", "write_positions",
+    "Solution", "Summary", "Term", "Tuning", "Waits", "check", "covariance_analysis",
+    "decorrelation", "design_matrix", "filter_steps", "initialize", "integer_least_squares",
+    "iono_factors", "load", "local_axes", "monte_carlo", "network_analysis", "plot", "precorrect",
+    "predict", "process_model", "read_parameters", "sample_files", "simulate", "simulate_runs",
+    "sky", "solve", "state_layout", "sweep", "transformation", "twin", "update", "waits",
+    "wavelengths_m", "write_files", "write_positions",
 ]  # fmt: skip
 
 
@@ -360,12 +361,19 @@ def process_model(layout: Layout, step_s: float) -> tuple[Array, Array]:
     return Phi, Q
 
 
-def predict(x: Array, P: Array, Q: Array, Phi: Array | None = None) -> tuple[Array, Array]:
+def predict(
+    x: ArrayLike, P: ArrayLike, Q: ArrayLike, Phi: ArrayLike | None = None
+) -> tuple[Array, Array]:
     """Eq. (12). Returns x and P at the next epoch.
 
     x, P: the state, (n,) or (n, R) for R runs, and its covariance, (n, n).
-    Q, Phi: the process noise, (n, n), and Φ: (n, n), (n,) if diagonal, or None for the identity.
+    Q, Phi: the process noise and Φ, each (n, n). A vector or one number stands for a diagonal, and
+        a Phi of None for the identity.
     """
+    return _predict(*arguments.for_predict(x, P, Q, Phi))
+
+
+def _predict(x: Array, P: Array, Q: Array, Phi: Array | None) -> tuple[Array, Array]:
     if Phi is None:
         return x, P + Q
     if Phi.ndim == 1:
@@ -375,18 +383,18 @@ def predict(x: Array, P: Array, Q: Array, Phi: Array | None = None) -> tuple[Arr
 
 
 def update(
-    x: Array, P: Array, z: Array, H: Array, variance: Array
+    x: ArrayLike, P: ArrayLike, z: ArrayLike, H: ArrayLike, variance: ArrayLike
 ) -> tuple[Array, Array, Array, Array]:
     """The Kalman update. Returns x, P, the innovation z - Hx, and that whitened to a σ of 1.
 
     x, P: the predicted state, (n,) or (n, R) for R runs, and its covariance, (n, n).
     z, H, variance: measurements, (m,) or (m, R); their matrix, (m, n); the diagonal of R, (m,).
 
-    >>> x, P, *_ = kp.update(np.array([10.0]), np.eye(1), np.array([12.0]), np.eye(1), np.ones(1))
+    >>> x, P, *_ = kp.update(x=[10], P=[[1]], z=[12], H=[[1]], variance=[1])
     >>> print(x.round(3), P.round(3))
     [11.] [[0.5]]
     """
-    return _update(x, P, z, H, variance)[:4]
+    return _update(*arguments.for_update(x, P, z, H, variance))[:4]
 
 
 def _update(x: Array, P: Array, z: Array, H: Array, variance: Array) -> Update:
@@ -413,6 +421,8 @@ def initialize(
         fitted. The others, such as the multipath, start at their mean, or at zero. They still
         disturb the fit, so they enter its weights and its covariance, cross terms included.
     """
+    given = arguments.for_initialize(z, H, variance, prior_variance, prior_mean)
+    z, H, variance, prior_variance, prior_mean = given
     free = np.isinf(prior_variance)
     prior = np.where(free, 0, prior_variance)
     whiten = Whitening((H * prior) @ H.T, variance).matrix
@@ -484,7 +494,7 @@ def _follow(last: Estimate, models: Iterable[Model]) -> Iterator[Estimate]:
         for z, H, variance in zip(
             model.z, algebra.sparse_if_large(model.H), model.variance, strict=True
         ):
-            x, P = predict(x, P, model.Q, model.Phi)  # Eq. (12)
+            x, P = _predict(x, P, model.Q, model.Phi)  # Eq. (12)
             updated = _update(x, P, z, H, variance)
             estimate = Estimate(last.epoch + 1, updated.x, updated.P, model, updated)
             if screen:  # a real receiver has outliers, and slips that it does not flag
@@ -622,7 +632,8 @@ def monte_carlo(
     checks.instance("scenario", scenario, Scenario)
     simulation = Simulation(scenario, seed)
     groups, gps_s = simulation.groups(runs), simulation.stage.gps_s
-    tuning = simulation.tuning.for_batch(assume, motion)
+    if (tuning := simulation.tuning.assuming(assume, motion)).screen:
+        raise ValueError("assume: screen depends on each run's values, so a batch cannot use it")
     catalogue = Catalogue(simulation.stage.products, tuning, gps_s[0], gps_s[0])
     setup = Setup(catalogue, checks.choices("leave_out", leave_out, CORRECTIONS))
     results = BatchCollector(catalogue, gps_s, runs)
@@ -791,8 +802,8 @@ def network_analysis(network: Network | None = None, *, progress: bool = False) 
     day = tracks(network)
     x, P, sigmas = np.zeros(0), np.zeros((0, 0)), []
     for epoch in execution.counted(space_segment.epochs(network, day), len(day.time_s), progress):
-        x, P = predict(x, P, epoch.Q, epoch.Phi)
-        x, P, _, _ = update(x, P, np.zeros(len(epoch.variance)), epoch.H, epoch.variance)
+        x, P = _predict(x, P, epoch.Q, epoch.Phi)
+        x, P = _update(x, P, np.zeros(len(epoch.variance)), epoch.H, epoch.variance)[:2]
         sigmas.append(orbit_sigmas(P))
     return NetworkErrors.of(day, sigmas)
 

@@ -37,8 +37,12 @@ def choice(field: str, value: object, allowed: Collection[str]) -> str:
 
 
 def instance(field: str, value: object, kind: type) -> None:
-    """For the records that pass between the public functions, which are easily mixed up."""
-    if not isinstance(value, kind):
+    """For the records that pass between the public functions, which are easily mixed up.
+
+    They go by name, since after `importlib.reload` a record belongs to its class's older self.
+    """
+    wanted = kind.__module__, kind.__qualname__
+    if wanted not in [(one.__module__, one.__qualname__) for one in type(value).__mro__]:
         raise ValueError(
             f"{field} must be of the type {kind.__name__}, not {type(value).__name__};"
             f" {_SOURCES[kind.__name__]}"
@@ -51,7 +55,21 @@ def choices(field: str, values: Iterable[str], allowed: Collection[str]) -> set[
     return {choice(field, word, allowed) for word in words}
 
 
+def scalar(value: object) -> object:
+    """numpy's booleans, and its arrays without axes, as Python's own values."""
+    if isinstance(value, np.bool_) or (isinstance(value, np.ndarray) and not value.ndim):
+        return np.nan if np.ma.is_masked(value) else value.item()
+    return value
+
+
+def switch(field: str, value: object) -> bool:
+    if not isinstance(value := scalar(value), bool):
+        raise ValueError(f"{field} must be True or False, not {value!r}")
+    return value
+
+
 def number(field: str, value: object, low: float, high: float) -> float:
+    value = scalar(value)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"{field} must be a number, not {value!r}")
     if not low <= float(value) <= high:
@@ -60,6 +78,7 @@ def number(field: str, value: object, low: float, high: float) -> float:
 
 
 def whole(field: str, value: object, low: int, high: float = math.inf) -> int:
+    value = scalar(value)
     if isinstance(value, bool) or not isinstance(value, int | np.integer):
         raise ValueError(f"{field} must be a whole number, not {value!r}")
     if not low <= value <= high:

@@ -55,8 +55,7 @@ class Network:
         if self.low_orbiters % 2:
             raise ValueError(f"low_orbiters must be even, for two planes, not {self.low_orbiters}")
         for name in "rings", "time_transfer":
-            if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise ValueError(f"{name} must be True or False, not {value!r}")
+            checks.switch(name, getattr(self, name))
         checks.number("link_noise_m", self.link_noise_m, 1e-5, 10)
         checks.number("link_bias_m", self.link_bias_m, 0, 10)
         checks.number("clock_walk_m", self.clock_walk_m, 0, 1)

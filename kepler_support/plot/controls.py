@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
+
 _LOOK: dict[str, Any] = {"layout": {"width": "auto", "height": "24px", "margin": "0 2px"}}
 
 
@@ -78,8 +80,8 @@ class Control:
             self.widget, self.start = ipywidgets.IntText(given.value, **_LOOK), given.value
             caption = [ipywidgets.Button(description=self.label, **_LOOK)]
             caption[0].on_click(lambda _: self.show(self.widget.value + 1))
-        elif isinstance(given.options, bool):
-            self.start, caption = given.options, []
+        elif isinstance(given.options, bool | np.bool_):
+            self.start, caption = bool(given.options), []
             self.widget = ipywidgets.Checkbox(
                 value=self.start, description=self.label, indent=False, **_LOOK
             )

@@ -14,6 +14,8 @@ from kepler_support.core.checks import (
     choice,
     items,
     number,
+    scalar,
+    switch,
     walker,
 )
 from kepler_support.core.constants import SYSTEMS, BandName, carriers, first_system
@@ -114,9 +116,7 @@ def _field(name: str, value: Any, own_bands: Sequence[BandName]) -> object:
                 raise ValueError(f"orbits must be an SP3 file, 'gps' or None, not {value!r}")
             return value if value is None else os.fspath(value)
         case "elevation_weights" | "screen":
-            if not isinstance(value, bool):
-                raise ValueError(f"{name} must be True or False, not {value!r}")
-            return value
+            return switch(name, value)
     if name in PER_BAND:
         return levels.per_band(name, value, own_bands)
     if name in _PER_SYSTEM:
@@ -127,7 +127,7 @@ def _field(name: str, value: Any, own_bands: Sequence[BandName]) -> object:
 def normalise(record: Any) -> None:
     """Check every field of a frozen scenario or tuning, and store lists as tuples."""
     for name, value in vars(record).items():
-        object.__setattr__(record, name, _field(name, value, record.bands))
+        object.__setattr__(record, name, _field(name, scalar(value), record.bands))
 
 
 def systems(bands: Sequence[BandName], orbits: object) -> str:

@@ -32,10 +32,20 @@ class FrozenDict(dict[Any, Any]):
         return type(self), (dict(self),)
 
 
+def _labelled(value: Any, names: Sequence[object]) -> list[tuple[Any, Any]] | None:
+    """The items of a dict, or of a pandas Series unless its labels only number its rows."""
+    if not hasattr(value, "items"):
+        return None
+    items = list(value.items())
+    if isinstance(value, Mapping) or any(isinstance(k, str) or k in names for k, _ in items):
+        return items
+    return None
+
+
 def per_band(field: str, value: object, bands: Sequence[BandName]) -> PerBand:
     """One number, one for each band, or a dict that names at least those bands."""
-    if isinstance(value, Mapping):
-        return _by_name(field, value, bands)
+    if (named := _labelled(value, bands)) is not None:
+        return _by_name(field, named, bands)
     if isinstance(value, str) or not isinstance(value, Iterable):
         return checks.number(field, value, *SIZE_RANGE)
     values = tuple(checks.number(field, one, *SIZE_RANGE) for one in value)
@@ -47,9 +57,9 @@ def per_band(field: str, value: object, bands: Sequence[BandName]) -> PerBand:
     return values
 
 
-def _by_name(field: str, given: Mapping[Any, Any], bands: Sequence[BandName]) -> FrozenDict:
+def _by_name(field: str, given: list[tuple[Any, Any]], bands: Sequence[BandName]) -> FrozenDict:
     levels = {}
-    for key, level in given.items():
+    for key, level in given:
         if isinstance(key, str):  # JSON turns a frequency into text
             with suppress(ValueError):
                 key = float(key)
@@ -63,11 +73,13 @@ def _by_name(field: str, given: Mapping[Any, Any], bands: Sequence[BandName]) ->
 
 
 def per_system(field: str, value: object) -> PerSystem:
-    if not isinstance(value, Mapping):
+    if (named := _labelled(value, ())) is None:
         return checks.number(field, value, *SIZE_RANGE)
     levels = {}
-    for key, level in value.items():
+    for key, level in named:
         name = checks.choice(field, key, [*SYSTEMS, SHELLS])
+        if name in levels:
+            raise ValueError(f"{field} names {name} twice")
         levels[name] = checks.number(f"{field} of {name}", level, *SIZE_RANGE)
     return FrozenDict(levels)
 

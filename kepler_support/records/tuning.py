@@ -98,11 +98,12 @@ class Tuning:
 
     @classmethod
     def of(cls, scenario: object) -> Self:
-        """The tuning that matches a scenario."""
+        """Returns the tuning that matches a `scenario`."""
         given = vars(scenario)
         return cls(**{f.name: given[f.name] for f in fields(cls) if f.name in given})
 
     def assuming(self, changes: Mapping[str, Any] | None, motion: str | None = None) -> Self:
+        """Returns a copy with these `changes`, and this `motion`, as `solve` makes it."""
         if not isinstance(changes, Mapping | None):
             raise ValueError("assume must be a dict, such as {'phase_noise_m': 0.01}")
         changes = dict(changes or {})
@@ -113,10 +114,3 @@ class Tuning:
         if "phase_bias_cycles" in changes:  # unless lanes are named too, it is the whole error
             changes = {"wide_lane_bias_cycles": 0.0, "narrow_lane_bias_cycles": 0.0} | changes
         return replace(self, **changes)
-
-    def for_batch(self, changes: Mapping[str, Any] | None, motion: str | None) -> Self:
-        if (tuning := self.assuming(changes, motion)).screen:
-            raise ValueError(
-                "assume: screen depends on each run's values, so a batch cannot use it"
-            )
-        return tuning

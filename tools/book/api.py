@@ -11,7 +11,6 @@ from kepler_support.filter.layout import Layout
 from kepler_support.models.signal_path import Geometry
 from kepler_support.records.measurements import Corrected, Source, Truth
 from kepler_support.records.terms import Signals
-from kepler_support.records.tuning import Tuning
 from kepler_support.results.network import NetworkErrors
 from kepler_support.results.records import TermEstimate
 from kepler_support.results.steps import Step
@@ -19,9 +18,10 @@ from kepler_support.simulation.stage import Sky
 
 _HANDED_OUT = (
     Corrected, Geometry, Layout, NetworkErrors, Signals, Sky, Source, Step, TermEstimate, Truth,
-    Tuning,
 )  # fmt: skip
-_MADE_BY_FUNCTIONS = (kp.Batch, kp.Measurements, kp.Solution, kp.Summary, kp.Waits, *_HANDED_OUT)
+_MADE_BY_FUNCTIONS = (
+    kp.Batch, kp.Measurements, kp.Solution, kp.Summary, kp.Tuning, kp.Waits, *_HANDED_OUT,
+)  # fmt: skip
 _ENTRY = re.compile(r"([\w*]+(?:,\s+[\w*]+)*):\s(.*)", re.DOTALL)
 
 
