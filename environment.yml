@@ -10,7 +10,7 @@ dependencies:
   - jupyterlab>=4.2
   - loky>=3.5
   - matplotlib>=3.9
-  - nbconvert>=7.6
+  - nbconvert>=7.16.5
   - numpy>=2.0
   - papermill>=2.6
   - pillow>=10

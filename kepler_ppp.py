@@ -13,7 +13,7 @@ CORRECTIONS: the names of the terms of Eq. (3)-(4) that `leave_out` takes.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,12 +24,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kepler_support import doors
-from kepler_support.core import checks, execution, workers
+from kepler_support.core import checks, execution, injected, workers
 from kepler_support.core.checks import Seed
 from kepler_support.core.constants import Array, BandName, iono_factors, wavelengths_m
 from kepler_support.core.exercises import check
 from kepler_support.core.notes import DataWarning, warn_of
-from kepler_support.core.typed import read_parameters
 from kepler_support.doors import load, sample_files, write_files
 from kepler_support.filter import algebra, arguments, starting, tracking
 from kepler_support.filter.algebra import Transform, Whitening
@@ -806,6 +805,17 @@ def network_analysis(network: Network | None = None, *, progress: bool = False) 
         x, P = _update(x, P, np.zeros(len(epoch.variance)), epoch.H, epoch.variance)[:2]
         sigmas.append(orbit_sigmas(P))
     return NetworkErrors.of(day, sigmas)
+
+
+def read_parameters(names: MutableMapping[str, Any]) -> None:
+    """Make a notebook's parameters what papermill's user meant, in place.
+
+    names: the notebook's `globals()`, right after its parameters.
+
+    A list, "false" and YAML's 1e-3 come as text, and are read. If there are `other_fields`, they
+    take any field of `Scenario`. Any other name that the notebook does not list is refused.
+    """
+    injected.read(names, list(vars(Scenario())))
 
 
 def __getattr__(name: str) -> Any:

@@ -306,7 +306,9 @@ def test_the_command_under_the_sliders_regenerates_what_is_on_screen(tmp_path):
     for page in pages:
         explorer.set(figure=page.stem)
         assert (
-            explorer.figure.to_html(include_plotlyjs="directory", div_id=page.stem)
+            explorer.figure.to_html(
+                {"showSendToCloud": False}, include_plotlyjs="directory", div_id=page.stem
+            )
             == page.read_text()
         )
 

@@ -1,12 +1,7 @@
 """`kepler-ppp figures`: runs the cells of notebook 5 that draw the paper's figures."""
 
 import dataclasses
-import hashlib
-import json
-import math
-import platform
 from collections.abc import Iterable, Sequence
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +12,6 @@ from kepler_support.simulation import stage
 
 NOTEBOOK = "05_convergence"
 _TAGS = {"parameters", "setup", "paper-figure"}
-_LIBRARIES = ("kepler-ppp", "numpy", "scipy", "pyerfa", "plotly", "matplotlib", "papermill")
 
 
 def regenerate(
@@ -40,8 +34,7 @@ def regenerate(
     scenario = scenario_type(**{name: value for name, value in values.items() if name != "seed"})
     if len(stage.build(scenario, (seed,)).gps_s) < 2:  # also refuses a hopeless sky at once
         raise ValueError("duration_s must be at least interval_s: a figure needs two epochs")
-    # JSON has no infinity, which is the default of the fields that may be infinite.
-    fields = {name: plain(value) for name, value in vars(scenario).items() if value != math.inf}
+    fields = {name: plain(value) for name, value in vars(scenario).items()}
     with files.replacing(out) as draft:
         notebook = runner.read(runner.SHIPPED / f"{NOTEBOOK}.ipynb")
         notebook.cells = [c for c in notebook.cells if _TAGS & editions.tags(c)]
@@ -50,15 +43,4 @@ def regenerate(
         runner.execute(notebook, NOTEBOOK, given, timeout_s)
         if missing := [str(n) for n in range(1, 10) if not list(draft.glob(f"fig{n}_*.png"))]:
             raise ValueError(f"the notebook did not write Fig. {', '.join(missing)}")
-        record = json.dumps(_record(fields, seed) | sizes, indent=2, ensure_ascii=False)
-        (draft / "run.json").write_text(record + "\n", encoding="utf-8")
     print(f"Figs. 1-9 are in {out}, as PNG, PDF, HTML and CSV; run.json records the run")
-
-
-def _record(fields: dict[str, Any], seed: int) -> dict[str, Any]:
-    record: dict[str, Any] = {"seed": seed, "parameters": fields}
-    if fields["orbits"] not in (None, "gps"):
-        with Path(fields["orbits"]).expanduser().open("rb") as orbits:
-            record["orbits_sha256"] = hashlib.file_digest(orbits, "sha256").hexdigest()
-    versions = {name: metadata.version(name) for name in _LIBRARIES}
-    return record | {"versions": {"python": platform.python_version()} | versions}

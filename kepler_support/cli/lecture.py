@@ -8,9 +8,23 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
+import jinja2
 from nbclient.exceptions import DeadKernelError
 from traitlets.config import Config
 from voila.app import Voila  # type: ignore[import-untyped]
+
+# Jupyter's own page advises setting a password, where the printed address is all that it takes.
+_LOGIN = """<!DOCTYPE html>
+<html lang="en"><meta charset="utf-8"><title>kepler-ppp show</title>
+<link rel="icon" href="data:,">
+<body style="font:18px sans-serif;max-width:40em;margin:3em auto">
+<h1>This address lacks its token</h1>
+<p>Open the whole address that <code>kepler-ppp show</code> printed in your terminal. It ends in
+<code>?token=</code> and a long word, which is new at each start. Or paste that word here:</p>
+<form action="{{ base_url }}login?next={{ next }}" method="post">{{ xsrf_form_html() | safe }}
+<input type="password" name="password" aria-label="Token"> <button>Open</button></form>
+{% if message %}<p>That is not this start's token.</p>{% endif %}
+</body></html>"""
 
 
 def _set_xsrf_cookie(request: Any, **_: Any) -> None:
@@ -33,6 +47,14 @@ class Lecture(Voila):  # type: ignore[misc]
         }
         super().__init__(config=Config(settings), **options)
         self.log.addFilter(_is_news)
+
+    def init_settings(self) -> dict[str, Any]:
+        settings: dict[str, Any] = super().init_settings()
+        pages = settings["jinja2_env"]
+        pages.loader = jinja2.ChoiceLoader(
+            [jinja2.DictLoader({"login.html": _LOGIN}), pages.loader]
+        )
+        return settings
 
     def launch_browser(self) -> None:
         """Voila's own leaves out the token. It goes by a file, as all can read a command line."""

@@ -1,57 +1,66 @@
 """From `-p NAME VALUE` to a notebook's parameters."""
 
-import ast
 import dataclasses
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from kepler_support.cli import editions
 from kepler_support.core import checks, typed
+from kepler_support.core.injected import OTHER_FIELDS
 from kepler_support.records.fields import plain
 
-OTHER_FIELDS = "other_fields"  # the parameter that takes scenario fields a notebook does not list
+INJECTED = "injected-parameters"  # papermill's tag
 
 
-def parse(pairs: Iterable[Sequence[str]], numbers: Collection[str] = ()) -> dict[str, Any]:
-    """For the names in `numbers`, 1,5 is taken for a decimal comma, and not for a list."""
+def parse(
+    pairs: Iterable[Sequence[str]],
+    numbers: Collection[str] = (),
+    defaults: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """For the names in `numbers`, and those whose default is one, 1,5 is no list but a mistake."""
     values: dict[str, Any] = {}
     for name, text in pairs:
         if name in values:
             raise ValueError(f"-p {name} is given twice; for several values write a list, [a, b]")
-        is_list = name in typed.PAIRS or name not in numbers
-        values[name] = plain(typed.value_of(name, text.removeprefix(" "), is_list))
+        default, text = (defaults or {}).get(name), text.removeprefix(" ")
+        is_list = name in typed.PAIRS or not (name in numbers or isinstance(default, int | float))
+        is_folder = name in typed.FOLDERS and text.lower() != "none"
+        if is_folder or typed.stays_text(default, text):
+            values[name] = text
+        else:
+            values[name] = plain(typed.value_of(name, text, is_list))
     return values
 
 
-def _statements(notebook: Any) -> ast.Module:
-    cells = [cell for cell in notebook.cells if "parameters" in editions.tags(cell)]
-    lines = [line for cell in cells for line in cell.source.splitlines()]
+def _set_in(cell: Any) -> dict[str, Any]:
     try:
-        return ast.parse("\n".join(line for line in lines if not line.startswith(("%", "!"))))
+        return typed.assigned(cell.source) if "parameters" in editions.tags(cell) else {}
     except SyntaxError as error:
         raise ValueError(f"the parameters cell is not valid Python: {error}") from None
 
 
-def declared(notebook: Any) -> list[str]:
-    """The names that the cell tagged "parameters" sets."""
-    names = (node for node in ast.walk(_statements(notebook)) if isinstance(node, ast.Name))
-    return [name.id for name in names if isinstance(name.ctx, ast.Store)]
+def declared(notebook: Any) -> dict[str, Any]:
+    """The names that the cells tagged "parameters" set, with those defaults that are constants."""
+    return {name: value for cell in notebook.cells for name, value in _set_in(cell).items()}
 
 
-def declared_numbers(notebook: Any) -> list[str]:
-    """Those of them that it sets to a plain number."""
-    return [
-        ast.unparse(line.targets[0])
-        for line in _statements(notebook).body
-        if isinstance(line, ast.Assign)
-        and isinstance(line.value, ast.Constant)
-        and isinstance(line.value.value, int | float)
-    ]
+def inject(notebook: Any, values: Mapping[str, Any]) -> None:
+    """As papermill does, but after each cell that sets a name, and not only after the first."""
+    from nbformat.v4 import new_code_cell
+    from papermill.translators import translate_parameters
+
+    cells, notebook.cells = notebook.cells, []
+    for cell in cells:
+        if INJECTED not in editions.tags(cell):  # an earlier run's
+            notebook.cells.append(cell)
+        if own := {name: values[name] for name in _set_in(cell) if name in values}:
+            source = translate_parameters("python3", "python", own)
+            notebook.cells.append(new_code_cell(source, metadata={"tags": [INJECTED]}))
 
 
 def for_notebook(notebook: Any, values: Mapping[str, Any], scenario_type: Any) -> dict[str, Any]:
     """Check the names, and gather the scenario's fields that the notebook does not list."""
-    own = declared(notebook)
+    own = list(declared(notebook))
     if values and not own:
         raise ValueError('-p: the notebook has no cell tagged "parameters"')
     fields = [field.name for field in dataclasses.fields(scenario_type)]
@@ -61,5 +70,7 @@ def for_notebook(notebook: Any, values: Mapping[str, Any], scenario_type: Any) -
     if others := {name: plain(value) for name, value in values.items() if name not in own}:
         if not isinstance(result.get(OTHER_FIELDS, {}), dict):
             raise ValueError(f"{OTHER_FIELDS} must be a dict")
+        if twice := others.keys() & result.get(OTHER_FIELDS, {}).keys():
+            raise ValueError(f"{min(twice)} is given twice: by itself, and in {OTHER_FIELDS}")
         result[OTHER_FIELDS] = result.get(OTHER_FIELDS, {}) | others
     return result

@@ -1,16 +1,28 @@
-"""`kepler-ppp run`: executes a notebook, and writes it with a page that any browser opens."""
+"""`kepler-ppp run`: executes a notebook, and writes it as a report."""
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from kepler_support.cli import checksums, editions, parameters, pictures, runner
+from kepler_support.cli import (
+    checksums,
+    editions,
+    folders,
+    page,
+    parameters,
+    pictures,
+    runner,
+    widgets,
+)
+from kepler_support.cli.widgets import PLOTLY, WIDGET
 from kepler_support.core import files
+from kepler_support.core.constants import PLOTLY_CONFIG
+from kepler_support.core.tables import Table
 
-WIDGET = "application/vnd.jupyter.widget-view+json"
-PLOTLY = "application/vnd.plotly.v1+json"
+_HEADING = "report-heading"  # the tag of the cell that a report opens with
 
 
 def drop_outputs(notebook: Any, *kinds: str) -> None:
@@ -46,48 +58,62 @@ def write(
     source = runner.find(name)
     notebook = runner.read(source)
     fields = [field.name for field in dataclasses.fields(scenario_type)]
-    values = parameters.parse(pairs, fields + parameters.declared_numbers(notebook))
+    values = parameters.parse(pairs, fields, parameters.declared(notebook))
     given = parameters.for_notebook(notebook, values, scenario_type)
     with files.replacing(out) as draft:
         if "output_dir" in parameters.declared(notebook):
             given.setdefault("output_dir", str(draft))
-        done = runner.execute(notebook, source.stem, given, timeout_s)
+        done = folders.execute(source, notebook, given, timeout_s)
+        warning = _early_end(done)
         stems = (f"{source.stem}-{n}" if n > 1 else source.stem for n in itertools.count(1))
         stem = next(stem for stem in stems if _replaceable(draft.parent / f"{stem}.ipynb"))
         drop_outputs(done, WIDGET)
+        widgets.freeze(done)
+        _offer_no_upload(done)
         editions.unlink(done, draft.parent)
         pictures.embed(done, source.parent)
+        _add_heading(done, values, warning)
         done.metadata.pop(checksums.COURSE, None)
         checksums.store(done, checksums.REPORT)
         nbformat.write(done, draft / f"{stem}.ipynb")
         drop_outputs(done, PLOTLY)
-        _draw_plotly_figures(done)
-        (draft / f"{stem}.html").write_text(_page(done, stem), encoding="utf-8")
+        (draft / f"{stem}.html").write_text(page.html(done, stem), encoding="utf-8")
         written = sorted(path.name for path in draft.iterdir())
     print("Wrote", ", ".join(str(out / name) for name in written))
+    if warning:
+        print(warning)
 
 
-def _draw_plotly_figures(notebook: Any) -> None:
-    """One's own have no PNG. They become HTML, and the first brings plotly.js into the page."""
-    import plotly.io
+def _early_end(notebook: Any) -> str:
+    """Words on the cells that did not run. Any cause but `sys.exit()` has raised an error."""
+    code = [cell for cell in notebook.cells if cell.cell_type == "code" and cell.source.strip()]
+    left = sum(cell.metadata.papermill["status"] == "pending" for cell in code)
+    if not left:
+        return ""
+    cells = "code cell" if left == 1 else f"{left} code cells"
+    return f"The notebook called sys.exit(), so its last {cells} did not run."
 
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    figures = [output.data for output in outputs if PLOTLY in output.get("data", {})]
-    for i, data in enumerate(figures):
-        figure = data.pop(PLOTLY)
-        data["text/html"] = plotly.io.to_html(
-            figure,
-            figure.get("config"),
-            auto_play=False,
-            include_plotlyjs=i == 0,
-            full_html=False,
-            default_height="450px",
-            validate=False,
+
+def _offer_no_upload(notebook: Any) -> None:
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            if figure := output.get("data", {}).get(PLOTLY):
+                figure["config"] = {**figure.get("config", {}), **PLOTLY_CONFIG}
+
+
+def _add_heading(notebook: Any, values: Mapping[str, Any], warning: str) -> None:
+    """What was given comes first. The defaults, which it replaces, are folded."""
+    from nbformat.v4 import new_markdown_cell
+
+    parts = [f"**{warning}**"] if warning else []
+    if values:
+        notebook.cells = [cell for cell in notebook.cells if _HEADING not in editions.tags(cell)]
+        rows = [[name, json.dumps(value, ensure_ascii=False)] for name, value in values.items()]
+        parts.append(Table(["Given for this run", "Value"], rows)._repr_html_())
+        for cell in notebook.cells:
+            if "parameters" in editions.tags(cell):
+                cell.metadata.setdefault("jupyter", {})["source_hidden"] = True
+    if parts:
+        notebook.cells.insert(
+            0, new_markdown_cell("\n\n".join(parts), metadata={"tags": [_HEADING]})
         )
-
-
-def _page(notebook: Any, title: str) -> str:
-    import nbconvert
-
-    exporter = nbconvert.HTMLExporter(exclude_input_prompt=True, exclude_output_prompt=True)
-    return str(exporter.from_notebook_node(notebook, {"metadata": {"name": title}})[0])

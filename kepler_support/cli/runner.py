@@ -1,12 +1,15 @@
 """Finds notebooks, and runs them through papermill in this very environment."""
 
+import contextlib
+import copy
 import logging
 import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+from kepler_support.cli import editions, parameters
 from kepler_support.core import checks
 
 PACKAGE = Path(__file__).resolve().parents[1]
@@ -46,13 +49,89 @@ def read(path: Path) -> Any:
     raise ValueError(f"{path} is not a Jupyter notebook")
 
 
-def execute(notebook: Any, name: str, values: Mapping[str, Any], timeout_s: int) -> Any:
-    """The executed notebook. A cell's failure becomes a `ValueError` with its message."""
+class CellError(ValueError):
+    """A cell has failed."""
+
+
+def execute(
+    notebook: Any,
+    name: str,
+    values: Mapping[str, Any],
+    timeout_s: int,
+    folder: Path = Path(),
+    modules: Path | None = None,
+) -> Any:
+    """The notebook as executed in a `folder`. A failure becomes a `ValueError` with its message.
+
+    modules: a further folder to import from, after all others.
+    """
     import nbformat
-    import papermill
+    from nbclient.exceptions import DeadKernelError
+    from papermill.engines import papermill_engines
+    from papermill.execute import remove_error_markers
+    from papermill.iorw import load_notebook_node
+
+    failures: list[dict[str, str]] = []
+
+    def note_failure(cell: Any, execute_reply: Any, **_: Any) -> None:
+        reply = execute_reply["content"]
+        if reply["status"] == "error" and "raises-exception" not in editions.tags(cell):
+            failures.append(reply)
+
+    for noisy in ("papermill", "traitlets"):
+        logging.getLogger(noisy).setLevel(logging.CRITICAL)
+    options = ["--IPKernelApp.log_level=CRITICAL", "--HistoryManager.enabled=False"]
+    if modules:
+        options.append(f"--IPKernelApp.exec_lines=__import__('sys').path.append({str(modules)!r})")
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as log:
+        source = Path(scratch) / "notebook.ipynb"
+        nbformat.write(_with_values(notebook, values), source)
+        ready = remove_error_markers(load_notebook_node(str(source)))
+        ready.metadata.papermill["parameters"] = dict(values)
+        try:
+            with contextlib.chdir(folder):
+                done = papermill_engines.execute_notebook_with_engine(
+                    None,
+                    ready,
+                    kernel_name="python3",
+                    kernel_manager_class=_own_kernel(log),
+                    extra_arguments=options,
+                    execution_timeout=timeout_s,
+                    on_cell_executed=note_failure,
+                    progress_bar={"desc": name, "unit": " cells", "leave": False}
+                    | {"delay": 0 if sys.stderr.isatty() else 10},
+                )
+        except TimeoutError:
+            raise ValueError(
+                f"{name}: a cell ran for over {timeout_s} s; raise --timeout"
+            ) from None
+        except DeadKernelError:
+            raise ValueError(f"{name}: the kernel died, perhaps for lack of memory") from None
+        except RuntimeError as error:
+            log.seek(0)
+            *_, last = [error, *log.read().decode(errors="replace").strip().splitlines()]
+            raise ValueError(f"{name}: the kernel did not start: {last}") from None
+    for reply in failures:
+        kind, words = reply["ename"], reply["evalue"].strip()
+        if kind != "SystemExit" or words not in ("", "0", "None"):
+            prefix = "" if kind in ("ValueError", "FileError") else f"{kind}: "
+            raise CellError(f"{name}: {prefix}{words}")
+    return done
+
+
+def _with_values(notebook: Any, values: Mapping[str, Any]) -> Any:
+    import nbformat
+
+    notebook = nbformat.v4.upgrade(copy.deepcopy(notebook))
+    notebook.metadata.pop("widgets", None)  # an earlier run's
+    if values:
+        parameters.inject(notebook, values)
+    return notebook
+
+
+def _own_kernel(log: IO[bytes]) -> type:
     from jupyter_client.kernelspec import KernelSpecManager
     from jupyter_client.manager import AsyncKernelManager
-    from nbclient.exceptions import DeadKernelError
 
     class OwnKernel(AsyncKernelManager):
         """Looks at no installed kernel, for "python3" may be another environment's."""
@@ -60,35 +139,7 @@ def execute(notebook: Any, name: str, values: Mapping[str, Any], timeout_s: int)
         def __init__(self, **options: Any) -> None:
             super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
 
-    for noisy in ("papermill", "traitlets"):
-        logging.getLogger(noisy).setLevel(logging.CRITICAL)
-    with tempfile.TemporaryDirectory() as folder:
-        source = Path(folder) / "notebook.ipynb"
-        nbformat.write(notebook, source)
-        try:
-            return papermill.execute_notebook(
-                str(source),
-                None,
-                dict(values),
-                kernel_name="python3",
-                language="python",
-                kernel_manager_class=OwnKernel,
-                extra_arguments=[
-                    "--IPKernelApp.log_level=CRITICAL",
-                    "--HistoryManager.enabled=False",
-                ],
-                execution_timeout=timeout_s,
-                store_widget_state=False,
-                request_save_on_cell_execute=False,
-                progress_bar={"desc": name, "unit": " cells", "leave": False}
-                | {"delay": 0 if sys.stderr.isatty() else 10},
-            )
-        except papermill.PapermillExecutionError as error:
-            kind = "" if error.ename in ("ValueError", "FileError") else f"{error.ename}: "
-            raise ValueError(f"{name}: {kind}{error.evalue.strip()}") from None
-        except TimeoutError:
-            raise ValueError(
-                f"{name}: a cell ran for over {timeout_s} s; raise --timeout"
-            ) from None
-        except DeadKernelError:
-            raise ValueError(f"{name}: the kernel died, perhaps for lack of memory") from None
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            await super().start_kernel(stderr=log, **options)
+
+    return OwnKernel

@@ -7,6 +7,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from kepler_support.cli import editions, pictures, runner, servers
+from kepler_support.core.constants import PLOTLY_CONFIG
+
+_USUAL = {"template": "lecture", "show_tracebacks": True}
+_FIRST_CELL = """import os, plotly.io
+os.chdir({folder!r})
+plotly.io.renderers["plotly_mimetype"].config = {config!r}"""
+
+
+def _has(options: Sequence[str], name: str) -> bool:
+    return any(re.match(rf"-+(\w+\.)?{name}\b", option) for option in options)
 
 
 def start(name: str, voila_options: Sequence[str]) -> None:
@@ -14,7 +24,7 @@ def start(name: str, voila_options: Sequence[str]) -> None:
 
     source = runner.find(name)
     notebook = runner.read(source)
-    if any(re.match(r"-+(\w+\.)?ip\b", option) for option in voila_options):
+    if _has(voila_options, "ip"):
         raise ValueError(
             "show listens on 127.0.0.1 only, for whoever opens its page runs code here"
         )
@@ -24,13 +34,16 @@ def start(name: str, voila_options: Sequence[str]) -> None:
     for cell in notebook.cells:
         if "exercise" in editions.tags(cell):  # what it prints means nothing without its code
             cell.source = f"%%capture\n{cell.source}"
-    at_home = f"import os\nos.chdir({str(source.resolve().parent)!r})"
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(at_home))
+    first = _FIRST_CELL.format(folder=str(source.resolve().parent), config=PLOTLY_CONFIG)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(first))
     with tempfile.TemporaryDirectory() as folder:
         editions.unlink(notebook, Path(folder))
         pictures.embed(notebook, source.parent)
         nbformat.write(notebook, page := Path(folder) / source.name)
-        own = ["--Voila.ip=127.0.0.1", "--template=lecture", "--show_tracebacks=True"]
+        own = ["--Voila.ip=127.0.0.1"]
+        own += [
+            f"--{name}={value}" for name, value in _USUAL.items() if not _has(voila_options, name)
+        ]
         servers.prepare([str(page), *own, *voila_options])
         from kepler_support.cli.lecture import Lecture  # Voila is optional
 

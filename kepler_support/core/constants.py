@@ -107,3 +107,7 @@ def group_delay_factors(bands: Sequence[str]) -> Array:
 def iono_factors(bands: Sequence[BandName]) -> Array:
     """Returns q²_1m of Eq. (1), (M,): the ionosphere on each of the `bands`, over that on E1."""
     return np.asarray((BANDS["E1"].frequency_hz / frequencies_hz(bands)) ** 2)
+
+
+# plotly's "Share chart" button offers an upload, and a chart may hold the user's position.
+PLOTLY_CONFIG = {"showSendToCloud": False}

@@ -53,9 +53,33 @@ def replacing(folder: Path) -> Iterator[Path]:
         for path in made:
             if (folder / path.name).is_dir():
                 raise ValueError(f"{folder / path.name} is a folder, in the way of a file")
-        for path in made:
-            path.replace(folder / path.name)
+        _move_in(made, folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
         if not existed and not any(folder.iterdir()):
             folder.rmdir()
+
+
+def _move_in(made: list[Path], folder: Path) -> None:
+    """All of the files, or none: the old ones stand aside until every new one is in its place."""
+    if len(made) == 1:
+        made[0].replace(folder / made[0].name)
+        return
+    aside, moves = folder / f".old-{secrets.token_hex(8)}", []
+    for path in made:
+        if os.path.lexists(folder / path.name):
+            moves.append((folder / path.name, aside / path.name))
+    moves += [(path, folder / path.name) for path in made]
+    aside.mkdir()
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException:  # Ctrl-C too
+        for source, target in reversed(begun):
+            if not os.path.lexists(source):
+                target.replace(source)
+        aside.rmdir()
+        raise
+    shutil.rmtree(aside, ignore_errors=True)

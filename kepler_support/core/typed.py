@@ -3,19 +3,37 @@
 import ast
 import os
 import re
-from collections.abc import MutableMapping
 from typing import Any
 
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 _SWITCHES = ("full_size",)
 _YES_OR_NO = {"yes": True, "on": True, "no": False, "off": False}
-_PATHS = ("observations", "orbits", "clocks", "antennas", "biases", "loading")
-_FOLDERS = ("figure_dir", "output_dir")
+PATHS = ("observations", "orbits", "clocks", "antennas", "biases", "loading")
+FOLDERS = ("figure_dir", "output_dir")
 PAIRS = ("outage_s", "bands")  # for these, "420,10" is two numbers
 
 _ONE_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _COMMA_FRACTION = re.compile(r"\d,0\d|\d,\d+ *;")
 _COMMA_IN_DICT = re.compile(r"\{.*: *\d+,\d+ *[,;}]")
+
+
+def assigned(source: str) -> dict[str, Any]:
+    """The names that a cell sets, each with its value if that is a plain constant, or else None."""
+    lines = [line for line in source.splitlines() if not line.startswith(("%", "!"))]
+    found: dict[str, Any] = {}
+    for statement in ast.parse("\n".join(lines)).body:
+        value = getattr(statement, "value", None)
+        for node in ast.walk(statement):
+            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                found[node.id] = value.value if isinstance(value, ast.Constant) else None
+    return found
+
+
+def stays_text(default: object, text: str) -> bool:
+    """Where the default is text, so is a given 0759. Only None and brackets are still read."""
+    word = text.strip()
+    is_bracketed = word[:1] + word[-1:] in ("[]", "{}")
+    return isinstance(default, str) and word != "None" and not is_bracketed
 
 
 def value_of(name: str, text: str, is_list: bool) -> Any:
@@ -24,7 +42,7 @@ def value_of(name: str, text: str, is_list: bool) -> Any:
     Two whole numbers with only a comma between them are a list only if `is_list`.
     """
     word = text.strip()
-    if name in _PATHS and os.path.exists(text):
+    if name in PATHS and os.path.exists(text):
         return text
     is_numbers = not re.search(r"[^-+\d\s.,;eE()\[\]]", word)
     has_fraction = _COMMA_FRACTION.search(word) or (_ONE_COMMA.fullmatch(word) and not is_list)
@@ -53,32 +71,35 @@ def _value(text: str) -> Any:
         except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             continue
     if word[:1] + word[-1:] in ("[]", "()"):
-        return [_value(part.strip()) for part in word[1:-1].split(",") if part.strip()]
+        return [_value(part) for part in _parts(word[1:-1])]
     if word[:1] + word[-1:] == "{}":
-        pairs = [part.partition(":") for part in word[1:-1].split(",") if part.strip()]
+        pairs = [part.partition(":") for part in _parts(word[1:-1])]
         if all(colon for _, colon, _ in pairs):
             return {_value(key.strip()): _value(value.strip()) for key, _, value in pairs}
     return text
 
 
-def read_parameters(names: MutableMapping[str, Any]) -> None:
-    """Turn a notebook's parameters that came as text into the values that they spell, in place.
+def _parts(text: str) -> list[str]:
+    """Split at the commas that no bracket encloses."""
+    parts, depth = [""], 0
+    for letter in text:
+        depth += (letter in "[({") - (letter in "])}")
+        if letter == "," and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += letter
+    return [part.strip() for part in parts if part.strip()]
 
-    names: the notebook's `globals()`. papermill passes a list, "false" and YAML's 1e-3 as text.
-    """
-    for name, value in list(names.items()):
-        if not name.startswith("_") and name not in ("In", "Out"):
-            names[name] = _read(name, value)
 
-
-def _read(name: str, value: Any) -> Any:
+def read(name: str, value: Any) -> Any:
+    """A parameter as papermill passed it, with all text in it read as `value_of` does."""
     if isinstance(value, str):
-        if name == "name" or (name in _FOLDERS and value.lower() != "none"):
+        if name == "name" or (name in FOLDERS and value.lower() != "none"):
             return value
         found = value_of(name, value, is_list=name in PAIRS)
-        return value if name in _PATHS and isinstance(found, int | float) else found
+        return value if name in PATHS and isinstance(found, int | float) else found
     if type(value) is list:
-        return [_read(name, item) for item in value]
+        return [read(name, item) for item in value]
     if type(value) is dict:
-        return {key: _read(str(key), item) for key, item in value.items()}
+        return {key: read(str(key), item) for key, item in value.items()}
     return value

@@ -9,9 +9,10 @@ from kepler_support.plot.diagrams import diagram
 from kepler_support.plot.explorer import Explorer
 from kepler_support.plot.export import save
 from kepler_support.plot.recording import Recording
+from kepler_support.plot.run_record import save_run
 from kepler_support.plot.waiting import waits
 
 __all__ = [
     "Chart", "Choice", "Counter", "Explorer", "Recording", "SkyChart", "Slider", "SpaceChart",
-    "Table", "animation", "diagram", "figures_command", "panels", "save", "waits",
+    "Table", "animation", "diagram", "figures_command", "panels", "save", "save_run", "waits",
 ]  # fmt: skip

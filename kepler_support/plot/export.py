@@ -11,6 +11,7 @@ import numpy as np
 from PIL import Image
 
 from kepler_support.core import checks, files
+from kepler_support.core.constants import PLOTLY_CONFIG
 from kepler_support.plot import curves
 
 
@@ -45,7 +46,8 @@ def still(figure: Any) -> dict[str, str]:
 
 
 def live(figure: Any) -> dict[str, Any]:
-    return {"application/vnd.plotly.v1+json": json.loads(figure.to_json())}
+    config = {"config": PLOTLY_CONFIG}
+    return {"application/vnd.plotly.v1+json": json.loads(figure.to_json()) | config}
 
 
 def mimebundle(figure: Any) -> dict[str, Any]:
@@ -99,5 +101,6 @@ def save(
             twin = static.draw(figure, width_in=width_in)
             _rendered(twin, dpi).save(draft / f"{name}.png", dpi=(dpi, dpi))
             twin.savefig(draft / f"{name}.pdf", metadata={"CreationDate": None})
-            figure.write_html(draft / f"{name}.html", include_plotlyjs="directory", div_id=name)
+            page = draft / f"{name}.html"
+            figure.write_html(page, dict(PLOTLY_CONFIG), include_plotlyjs="directory", div_id=name)
             curves.write_csv(figure, draft / f"{name}.csv")

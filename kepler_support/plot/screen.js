@@ -63,7 +63,7 @@ function render({ model, el }) {
     layout.width = plot.offsetWidth;
     plot.style.height = `${layout.height}px`;
     plot.classList.add("kepler-drawn");
-    await Plotly.react(plot, data, layout, { displaylogo: false });
+    await Plotly.react(plot, data, layout, { displaylogo: false, showSendToCloud: false });
     failure = "";
     dim();
   };

@@ -1,5 +1,7 @@
 import csv
+import itertools
 import json
+import os
 import re
 import shlex
 import sys
@@ -136,10 +138,10 @@ def test_pairs_without_brackets_stay_lists():
 
 
 def test_parameters_that_papermill_passes_as_text():
-    given = {"full_size": "no", "other_fields": {"a": "1e-3", "b": ["1e-2", "E1"]}, "c": "[1, 2]"}
+    given = {"full_size": "no", "own": {"a": "1e-3", "b": ["1e-2", "E1"]}, "c": "[1, 2]"}
     texts = {"figure_dir": "2024", "orbits": "1e3", "_i": "1", "terms": [{"name": "7"}]}
     kp.read_parameters(names := given | texts)
-    read = {"full_size": False, "other_fields": {"a": 0.001, "b": [0.01, "E1"]}, "c": [1, 2]}
+    read = {"full_size": False, "own": {"a": 0.001, "b": [0.01, "E1"]}, "c": [1, 2]}
     assert names == read | texts
     with pytest.raises(ValueError, match="full_size must be True or False"):
         kp.read_parameters({"full_size": "perhaps"})
@@ -156,6 +158,24 @@ def test_a_draft_has_the_permissions_of_any_new_folder(tmp_path):
     (tmp_path / "plain").mkdir()
     with replacing(tmp_path) as draft:
         assert draft.stat().st_mode == (tmp_path / "plain").stat().st_mode
+
+
+@pytest.mark.parametrize("failing", range(5))
+def test_files_that_cannot_all_be_replaced_stay_all_old(tmp_path, monkeypatch, failing):
+    moves = itertools.count()
+
+    def replace(path, target):
+        if next(moves) == failing:
+            raise PermissionError(path)
+        os.replace(path, target)
+
+    for name in "a", "c":
+        (tmp_path / name).write_text("old")
+    monkeypatch.setattr(type(tmp_path), "replace", replace)
+    with pytest.raises(PermissionError), replacing(tmp_path) as draft:
+        for name in "a", "b", "c":
+            (draft / name).write_text("new")
+    assert contents(tmp_path) == {"a": b"old", "c": b"old"}
 
 
 def test_run_uses_this_python_keeps_text_as_text_and_spares_edited_notebooks(tmp_path):

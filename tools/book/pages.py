@@ -6,7 +6,7 @@ from typing import Any
 
 from nbformat.v4 import new_code_cell, new_output
 
-from kepler_support.cli import editions, report, runner
+from kepler_support.cli import editions, report, runner, widgets
 
 _CASES = "application/vnd.kepler-ppp.cases+json"
 _SHOW_CASES = f"""
@@ -26,7 +26,8 @@ def page(path: Path, executed: bool) -> Any:
         notebook.cells.insert(0, new_code_cell(_SHOW_CASES))
         notebook = runner.execute(notebook, path.stem, {}, timeout_s=1800)
         del notebook.cells[0]
-        report.drop_outputs(notebook, report.WIDGET)
+        notebook.metadata.pop("widgets", None)
+        report.drop_outputs(notebook, widgets.WIDGET)
     for cell in notebook.cells:
         if cell.cell_type == "code":
             is_exercise = "exercise" in editions.tags(cell)
@@ -38,8 +39,8 @@ def page(path: Path, executed: bool) -> Any:
 
 def _for_the_web(output: Any) -> Any:
     data = output.get("data", {})
-    if report.PLOTLY in data:
-        cases = [["", [data[report.PLOTLY], ""]]]
+    if widgets.PLOTLY in data:
+        cases = [["", [data[widgets.PLOTLY], ""]]]
     elif _CASES in data:
         cases = data[_CASES]
     else:

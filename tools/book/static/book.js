@@ -61,7 +61,7 @@ function setUp(box) {
       Object.assign(figure.layout.legend, { orientation: "h", x: 0, y: 1, yanchor: "bottom" });
     }
     figure.layout.width = drawnPx;
-    Plotly.newPlot(plot, { ...figure, config: { displaylogo: false } }).then(thinLogTicks);
+    Plotly.newPlot(plot, { ...figure, config: { displaylogo: false, showSendToCloud: false } }).then(thinLogTicks);
     note.textContent = words;
     buttons.querySelectorAll("button").forEach((one, i) => one.ariaPressed = i === shown);
   }

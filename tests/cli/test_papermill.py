@@ -1,0 +1,106 @@
+"""The notebooks under plain papermill, and under a reader's hands."""
+
+import json
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from jupyter_client.manager import run_kernel
+
+import kepler_ppp as kp
+from kepler_support.cli import editions, parameters, runner
+from kepler_support.cli import main as cli
+
+WITH_PARAMETERS = [path for path in runner.shipped() if parameters.declared(runner.read(path))]
+each_notebook = pytest.mark.parametrize("path", WITH_PARAMETERS, ids=lambda path: path.stem)
+
+
+def papermill(source, folder, *words):
+    command = [sys.executable, "-m", "papermill", source, "out.ipynb", *words]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+class HeadlessShell:
+    def get_parent(self):
+        return {"content": {"allow_stdin": False}}
+
+
+def set_up(path, **values):
+    """The names after the first setup cell, with the history that papermill's kernel has."""
+    notebook, names = runner.read(path), {"In": [""], "get_ipython": HeadlessShell}
+    injected = "# Parameters\n" + "".join(f"{name} = {value!r}\n" for name, value in values.items())
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            for source in [cell.source] + [injected] * ("parameters" in editions.tags(cell)):
+                names["In"].append(source)
+                exec(source, names)
+            if "setup" in editions.tags(cell):
+                return names
+
+
+@each_notebook
+def test_a_name_that_a_notebook_cannot_use_is_refused_with_the_nearest(path):
+    name = next(iter(parameters.declared(runner.read(path))))
+    with pytest.raises(ValueError, match=f"'{name}x' is not known; did you mean {name}"):
+        set_up(path, **{f"{name}x": 1})
+
+
+@each_notebook
+def test_other_fields_take_any_field_in_either_way(path):
+    if "other_fields" not in parameters.declared(runner.read(path)):
+        with pytest.raises(ValueError, match="'tropo_prior_m' is not known"):
+            set_up(path, tropo_prior_m=0.2)
+        return
+    others = "{phase_noise_m: 0.01, code_noise_m: [0.3, 0.1, 0.1], start_s: 60}"
+    names = set_up(path, interval_s=30, elevation_weights="true", other_fields=others)
+    scenario = names.get("scenario") or kp.Scenario(**names["other_fields"])
+    assert (scenario.interval_s, scenario.elevation_weights, scenario.start_s) == (30, True, 60)
+    assert (scenario.phase_noise_m, scenario.code_noise_m) == (0.01, (0.3, 0.1, 0.1))
+
+
+@pytest.mark.parametrize(
+    ("number", "values", "words"),
+    [
+        ("05", {"other_fields": {"phase_nois_m": 1}}, "did you mean phase_noise_m"),
+        ("05", {"other_fields": 3}, "other_fields must be a dict"),
+        ("05", {"other_fields": {"start_s": 1}, "start_s": 2}, "start_s is given twice"),
+        ("05", {"other_fields": {"height_m": 1}, "height_m": 2}, "height_m is given twice"),
+        ("05", {"figure_dir": 7}, "give it with -r"),
+        ("07", {"known_position_m": [1, 2, 3]}, "observations is needed"),
+        ("15", {"orbits": "gps"}, "orbits go in other_fields"),
+    ],
+)
+def test_what_cannot_be_used_is_refused(number, values, words):
+    with pytest.raises(ValueError, match=words):
+        set_up(runner.find(number), **values)
+
+
+@pytest.mark.slow
+def test_papermill_writes_what_the_command_writes_or_nothing(tmp_path):
+    words = ["-p", "interval_s", "30", "-p", "elevation_mask_deg", "15"]
+    source = runner.find("05")
+    wrong = papermill(source, tmp_path, *words, "-p", "sede", "1", "-p", "figure_dir", "f")
+    assert wrong.returncode and "did you mean seed" in wrong.stderr
+    assert not (tmp_path / "f").exists()
+
+    assert papermill(source, tmp_path, *words, "-p", "figure_dir", "f").returncode == 0
+    assert cli.main(kp.Scenario, kp.solve, ["figures", *words, "--out", str(tmp_path / "g")]) == 0
+    plain, ours = ({p.name: p.read_bytes() for p in (tmp_path / f).iterdir()} for f in "fg")
+    assert plain == ours and len(plain) == 38
+    assert json.loads(plain["run.json"])["parameters"]["interval_s"] == 30
+    assert "Error" not in str(nbformat.read(tmp_path / "out.ipynb", 4).metadata.papermill)
+
+
+def test_a_readers_own_variables_are_left_alone():
+    defaults = next(c.source for c in runner.read(runner.find("00")).cells if c.cell_type == "code")
+    read = "import kepler_ppp as kp; kp.read_parameters(globals())"
+    cells = [
+        "label, start_s = '0,3', 5", defaults, "site = '0759'", read,
+        defaults, "# Parameters\nmine = 3\n", read, read,
+        "assert (label, site, mine, other_fields) == ('0,3', '0759', 3, {})",
+    ]  # fmt: skip
+    with run_kernel() as kernel:
+        for cell in cells:
+            reply = kernel.execute_interactive(cell, allow_stdin=True, timeout=60)
+            assert reply["content"]["status"] == "ok", cell
