@@ -87,14 +87,14 @@ def started(folder, width=1366, without=()):
 
 
 @contextmanager
-def shown(notebook, folder):
+def shown(notebook, folder, *options):
     """Starts `kepler-ppp show`. Yields its process, its address, and what it gave the browser."""
     log, opened = folder / "log", folder / "opened"
     browser = f"""{sys.executable} -c "open('{opened}', 'w').write('%s')" """
     with (
         open(log, "w") as file,
         subprocess.Popen(
-            [*PROGRAM, "show", notebook, "--port=18866"],
+            [*PROGRAM, "show", notebook, "--port=18866", *options],
             env=os.environ | {"BROWSER": browser},
             stderr=file,
         ) as server,

@@ -133,4 +133,8 @@ def test_presets_switch_figures_zoom_and_play_and_search_finds(address):
         for words, title in ("SISRE", "Why are Kepler"), ("ambiguity resolution", "10. "):
             page.goto(f"{address}/search.html?q={words}")
             page.locator("#search-results a", has_text=title).first.wait_for()
+        lesson = "await (await fetch('notebooks/05_convergence.html')).text()"
+        searched = page.evaluate(f"async () => Search.htmlToText({lesson})")
+        assert searched.strip().startswith("5. Does it") and "Show the code" not in searched
+        assert searched.count("Is the filter broken?") == 1  # and not in the menu too
         assert page.faults == []

@@ -147,6 +147,15 @@ def test_a_cell_that_is_run_again_draws_the_same_figure(number):
         assert figure is None or drawn(source) == figure, source
 
 
+def is_on_a_step(control):
+    """Otherwise the browser moves it to one, and it reads another value than the case has."""
+    if not hasattr(control, "max"):
+        return True
+    place = np.log10(control.value) if hasattr(control, "base") else control.value
+    steps = (place - control.min) / control.step
+    return steps == pytest.approx(round(steps), abs=1e-6)
+
+
 def share_in_view(explorer):
     """The smallest share of a curve's points that lie within the axes on the screen."""
     layout, shares = json.loads(explorer._screen.figure)["layout"], [1]
@@ -168,16 +177,21 @@ def test_every_control_and_preset_changes_the_figure(path):
     assert explorer.presets
     for name, control in explorer.controls.items():
         assert "_" not in explorer._controls[name].label
+        if when := explorer._controls[name].when:
+            explorer.set(**when)
         before = explorer.figure.to_json()
         move(control)
         if explorer._controls[name].slow:
             explorer.set()  # as the Compute button does
         assert explorer.message == "", name
         assert explorer.figure.to_json() != before, name
+        if when:
+            explorer.set(**{other: start[other] for other in when})
     for name, preset in explorer.presets.items():
         explorer.set(**start | preset)
         assert explorer.message == "", name
         assert explorer.figure.to_json() != first, name
+        assert all(is_on_a_step(explorer.controls[moved]) for moved in preset), name
         assert share_in_view(explorer) > 0.85, name  # the first epochs' metres may be cut off
     explorer.set(**start)
     assert explorer.figure.to_json() == first
@@ -292,6 +306,41 @@ def test_the_papers_notebooks_start_from_the_papers_tables(number):
     for field in dataclasses.fields(kp.Scenario):
         if field.name in names:
             assert names[field.name] == pytest.approx(parameters.plain(field.default))
+
+
+@pytest.fixture(scope="module")
+def sliders_of_5():
+    return last_value(*tagged(runner.find("05"), "sliders"), prepared(runner.find("05")))
+
+
+def test_more_noise_never_shortens_the_first_wait_that_notebook_5_states(sliders_of_5):
+    waits_s = []
+    for noise_m in 0.003, 0.006, 0.0106:
+        sliders_of_5.set(**sliders_of_5._starting_case() | {"phase_noise_E5_m": noise_m})
+        title = sliders_of_5.picture.title
+        waits_s.append(int(re.search(r"σ from (\d+) s on; this run", title)[1]))
+    assert waits_s == sorted(set(waits_s))
+
+
+@pytest.mark.parametrize(
+    "preset", ["Codes ten times noisier", "Phases ten times noisier", "Today's GPS"]
+)
+def test_the_starting_case_shows_only_where_it_is_comparable(sliders_of_5, preset):
+    explorer, is_gps = sliders_of_5, "GPS" in preset
+    assert len(explorer.presets) == 3
+    for number, (_, figure) in enumerate(explorer.controls["figure"].options, 1):
+        explorer.set(**explorer._starting_case() | explorer.presets[preset] | {"figure": figure})
+        shown, own = json.loads(explorer._screen.figure), explorer.picture.to_dict()
+        has_start = any(trace["name"] == "starting case" for trace in shown["data"])
+        assert has_start == (not is_gps or number in (1, 3, 4)), figure
+        assert all(f"xaxis{t.get('xaxis', 'x')[1:]}" in shown["layout"] for t in shown["data"])
+        for trace in own["data"]:
+            low, high = shown["layout"][f"xaxis{trace.get('xaxis', 'x')[1:]}"]["range"]
+            assert np.nanmax(trace["x"]) - np.nanmin(trace["x"]) > 0.9 * (high - low), figure
+    labels = " ".join(c.label for c in explorer._controls.values() if not c.row.layout.display)
+    assert ("on L2" in labels, "on E6" in labels) == (is_gps, not is_gps)
+    assert ("<details>" in explorer._note.value) == is_gps
+    explorer.set(figure="fig1_position")
 
 
 @pytest.mark.slow

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from kepler_support.core import checks
 from kepler_support.core.constants import Array, BandName, band_label
-from kepler_support.plot import export, outlines
+from kepler_support.plot import axes, export, outlines
+from kepler_support.plot.axes import Spec as Spec
 
-Spec: TypeAlias = dict[str, Any]
 Names: TypeAlias = BandName | Sequence[BandName]  # a number stands for a band of that frequency
 Range: TypeAlias = tuple[float, float] | None
 
@@ -44,6 +44,10 @@ _SCALES = {
 }
 
 
+def is_band(name: str) -> bool:
+    return name in _BAND_COLORS or name.endswith(" MHz")
+
+
 def plain_text(text: str) -> str:
     """Plotly reads tags and dollar signs as markup."""
     return html.escape(text, quote=False).replace("$", "&#36;").replace("\n", "<br>")
@@ -56,7 +60,7 @@ def _axis(label: str, span: Range, log: bool) -> Spec:
     axis |= {"gridcolor": "#E6E6E6", "zeroline": False, "showline": True, "linecolor": GREY}
     axis |= {"automargin": True, "autorange": span is None}
     if log:  # by default, plotly writes 2 for 0.02, and 100µ for 0.0001
-        axis |= {"tickformat": "~g", "nticks": 6}  # with more, the labels of 6 to 9 collide
+        axis["tickformat"] = "~g"
     if span is not None:
         axis["range"] = [math.log10(end) if log else float(end) for end in span]
     return axis
@@ -112,7 +116,7 @@ class Picture:
             shown = bool(trace["name"]) and trace.get("showlegend", True)
             traces.append(trace | {"showlegend": shown and trace["name"] not in named})
             named |= {trace["name"]} if shown else set()
-        look = {
+        look: Spec = {
             "title": {"text": plain_text(self.title), "font": {"size": 15}},
             "template": {},
             "font": {"family": "DejaVu Sans, Verdana, sans-serif", "size": 12, "color": "#222222"},
@@ -121,7 +125,11 @@ class Picture:
             "hovermode": "closest",
             "showlegend": bool(named),
         }
-        return {"data": traces, "layout": look | self._layout}
+        if any("colorbar" in trace for trace in traces):  # it has the legend's usual place
+            look["legend"] |= {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
+        figure = {"data": traces, "layout": look | self._layout}
+        axes.thin_log_ticks(figure)
+        return figure
 
     def figure(self) -> Any:
         """Returns the figure as a `plotly.graph_objects.Figure`, to be changed at will."""
@@ -253,10 +261,10 @@ class Chart(Picture):
 
         covariance, name, probability: (2, 2); for the legend; the share that the region holds.
         """
-        variances, axes = np.linalg.eigh(np.asarray(covariance, float))
+        variances, directions = np.linalg.eigh(np.asarray(covariance, float))
         radii = np.sqrt(-2 * np.log1p(-probability) * np.abs(variances))
         angle = np.linspace(0, 2 * np.pi, 181)
-        x, y = (axes * radii) @ [np.cos(angle), np.sin(angle)]
+        x, y = (directions * radii) @ [np.cos(angle), np.sin(angle)]
         return self.lines(x, y, name)
 
     def level(self, y: float | Sequence[float], name: str = "") -> Self:
@@ -384,8 +392,8 @@ class SpaceChart(Picture):
 
     def __init__(self, title: str) -> None:
         super().__init__(title, 560)
-        axes = {f"{a}axis": {"title": {"text": f"{a.upper()} (1000 km)"}} for a in "xyz"}
-        self._layout["scene"] = axes | {"aspectmode": "data"}
+        scene = {f"{a}axis": {"title": {"text": f"{a.upper()} (1000 km)"}} for a in "xyz"}
+        self._layout["scene"] = scene | {"aspectmode": "data"}
         self.lines(outlines.globe_m(), "", "thin")
 
     def lines(self, position_m: ArrayLike, name: str, style: str = "solid") -> Self:

@@ -1,46 +1,82 @@
 """A figure as an `Explorer` shows it: over the starting case, on that case's axes."""
 
+import textwrap
+
 import numpy as np
 
-from kepler_support.plot.charts import Picture, Spec
+from kepler_support.plot import axes
+from kepler_support.plot.charts import Picture, Spec, is_band
 
 _HEIGHT = 460  # with the buttons and a line of text, this fits a screen 768 pixels high
+_LETTERS_HIGH = 26  # how many letters of an axis's title fit beside all rows of panels together
 
 
 def against(picture: Picture, start: Picture, moved: bool, framed: Picture | None) -> Spec:
     """The axes hold the start and the `framed` case; without one, they fit what is drawn."""
     now, before = picture.to_dict(), start.to_dict()
+    held = [before, framed.to_dict()] if framed else []
     layout = now["layout"] | {"height": _HEIGHT, "margin": {"l": 60, "r": 10, "t": 55, "b": 85}}
     # Below the axes, a legend can grow without moving them.
     layout["legend"] = layout["legend"] | {"orientation": "h", "yref": "container", "y": 0}
     layout["font"] = layout["font"] | {"size": 14}
     layout["title"] = layout["title"] | {"font": {"size": 14}}
-    if framed:
-        held = [before, framed.to_dict()]
-        for name in layout:
-            if name.startswith("xaxis"):
-                layout[name] = _holding(name, layout[name], [*held, now])
-            elif name.startswith("yaxis"):
-                layout[name] = _holding(name, layout[name], held)
+    for name in axes.names(layout) if held else []:
+        alike = [other for other in held if _is_comparable(other, now, panel=name[5:])]
+        layout[name] = _holding(name, layout[name], [*alike, now] if name[0] == "x" else alike)
+
     curves = [trace for trace in before["data"] if moved and "line" in trace]
-    faint = [_faint(trace, i == 0) for i, trace in enumerate(curves)]
+    panels = {panel for panel in map(_panel, curves) if _is_comparable(before, now, panel)}
+    faint = [_faint(t, i == 0) for i, t in enumerate(t for t in curves if _panel(t) in panels)]
     if faint:
         layout["showlegend"] = True
+    _make_room(layout)
     # Plotly reuses what it drew for a trace of the same id, and would leave a line on a shade.
     traces = [
         t | {"uid": f"t{i}{t.get('mode', '')}".replace("+", "")}
         for i, t in enumerate(faint + now["data"])
     ]
-    return {"data": traces, "layout": layout}
+    figure = {"data": traces, "layout": layout}
+    axes.thin_log_ticks(figure)
+    return figure
+
+
+def _panel(trace: Spec) -> str:
+    return str(trace.get("xaxis", "x")[1:])
+
+
+def _is_comparable(one: Spec, other: Spec, panel: str) -> bool:
+    """Whether both have this panel, with the same quantities and bands, from the same time on."""
+    x, y = f"xaxis{panel}", f"yaxis{panel}"
+    if x not in one["layout"] or x not in other["layout"]:  # the sky has no such axes
+        return not axes.names(one["layout"]) and not axes.names(other["layout"])
+    for name in x, y:
+        if any(one["layout"][name][key] != other["layout"][name][key] for key in ("type", "title")):
+            return False
+    bands, other_bands = (
+        {trace["name"] for trace in axes.traces_on(figure, x) if is_band(trace["name"])}
+        for figure in (one, other)
+    )
+    if bands and other_bands and not bands & other_bands:
+        return False
+    axis = one["layout"][x]
+    is_free_time = axis["title"]["text"].startswith("Time") and axis["autorange"]
+    return not is_free_time or axis["type"] == "log" or _begin_together(one, other, x)
+
+
+def _begin_together(one: Spec, other: Spec, name: str) -> bool:
+    """To within a tenth of the shorter span."""
+    times = []
+    for figure in one, other:
+        drawn = np.concatenate([[], *(trace["x"] for trace in axes.traces_on(figure, name))])
+        times.append(drawn[np.isfinite(drawn)])
+    if not all(map(len, times)):
+        return True
+    return bool(abs(times[0].min() - times[1].min()) <= 0.1 * min(map(np.ptp, times)))
 
 
 def _holding(name: str, axis: Spec, figures: list[Spec]) -> Spec:
-    """The axis, with a range that spans those of the figures that have the same one."""
-    spans: list[list[float]] = []
-    for figure in figures:
-        other = figure["layout"].get(name, {})
-        if all(axis[key] == other.get(key) for key in ("type", "title")):
-            spans += filter(None, [_span(figure, name)])
+    """The axis, with a range that spans those of the figures."""
+    spans = [found for figure in figures if (found := axes.span(figure, name))]
     if not spans:
         return axis
     ends = [float(np.min(spans)), float(np.max(spans))]
@@ -53,20 +89,20 @@ def _faint(trace: Spec, in_legend: bool) -> Spec:
     return trace | look | {"name": "starting case", "legendgroup": "starting case"}
 
 
-def _span(figure: Spec, name: str) -> list[float] | None:
-    """An axis's range, in plotly's terms: the one that was set, or one that holds what is drawn."""
-    axis, letter, short = figure["layout"][name], name[0], name.replace("axis", "")
-    if not axis["autorange"]:
-        return list(axis["range"])
-    traces = [trace for trace in figure["data"] if trace.get(f"{letter}axis", letter) == short]
-    if not traces or any(trace["type"] != "scatter" for trace in traces):
-        return None
-    rules = [
-        r[f"{letter}0"] for r in figure["layout"].get("shapes", []) if r[f"{letter}ref"] == short
-    ]
-    values = np.concatenate([rules, *(trace[letter] for trace in traces)])
-    values = np.log10(values[values > 0]) if axis["type"] == "log" else values[np.isfinite(values)]
-    if not len(values) or not np.ptp(values):
-        return None
-    margin = (0.02 if letter == "x" else 0.1) * np.ptp(values)
-    return [float(values.min() - margin), float(values.max() + margin)]
+def _make_room(layout: Spec) -> None:
+    """Stacked panels are low here. Their upright titles wrap, and they share the one below."""
+    rows, columns = (layout.get("grid", {}).get(key, 1) for key in ("rows", "columns"))
+    if rows == 1:
+        return
+    titles = {name: layout[name]["title"]["text"] for name in axes.names(layout)}
+    for name, words in titles.items():
+        if name[0] == "y":
+            lines = textwrap.wrap(words, _LETTERS_HIGH // rows, break_long_words=False)
+            title = {"text": "<br>".join(lines), "font": {"size": 12}}
+            layout[name] = layout[name] | {"title": title, "tickfont": {"size": 11}}
+        else:
+            is_repeated = titles.get(f"xaxis{int(name[5:] or 1) + columns}") == words
+            title = {"text": "" if is_repeated else words}
+            layout[name] = layout[name] | {"title": title, "tickfont": {"size": 11}}
+    if any(note["text"] for note in layout["annotations"]):
+        layout["grid"] = layout["grid"] | {"ygap": 0.45}  # for ticks, and the next panel's title

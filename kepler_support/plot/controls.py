@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+_LOG_STEP = 0.01  # of a decade
 _LOOK: dict[str, Any] = {"layout": {"width": "auto", "height": "24px", "margin": "0 2px"}}
 
 
@@ -20,6 +21,7 @@ class Slider:
     label, scale: the reader sees this text, and all numbers times `scale`.
     group: controls of one group stand under its heading, or in its tab.
     slow: it waits for the Compute button.
+    when: a dict of other controls' values. It is hidden unless they have those.
     """
 
     value: float
@@ -31,6 +33,7 @@ class Slider:
     scale: float = 1
     group: str = ""
     slow: bool = False
+    when: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -72,10 +75,12 @@ class Control:
         self.group, self.label = given.group, given.label or name
         self.view = isinstance(given, Choice) and given.view
         self.slow = not isinstance(given, Counter) and given.slow
+        self.when = dict(given.when or {}) if isinstance(given, Slider) else {}
         self._scale = given.scale if isinstance(given, Slider) else None
         caption = [ipywidgets.HTML(html.escape(self.label)).add_class("kepler-label")]
         if isinstance(given, Slider):
             self.widget, self.start = _slider(given, presets), given.value
+            self._lowest = self.widget.min
         elif isinstance(given, Counter):
             self.widget, self.start = ipywidgets.IntText(given.value, **_LOOK), given.value
             caption = [ipywidgets.Button(description=self.label, **_LOOK)]
@@ -93,7 +98,12 @@ class Control:
         self.row = ipywidgets.VBox([*caption, self.widget]).add_class("kepler-control")
 
     def show(self, value: Any) -> None:
-        self.widget.value = value if self._scale is None else value * self._scale
+        shown = value if self._scale is None else value * self._scale
+        with self.widget.hold_sync():
+            self.widget.value = shown
+            if hasattr(self.widget, "base"):  # the browser would move 8 to the step at 8.07
+                exponent = math.log10(self.widget.value)
+                self.widget.min = _lowest_exponent(exponent, self._lowest)
 
     def shows(self, value: Any) -> bool:
         """The browser moves a slider to its nearest step by itself, which is no change of case."""
@@ -113,6 +123,11 @@ class Control:
         return shown if self._scale == 1 else float(f"{shown / self._scale:.12g}")
 
 
+def _lowest_exponent(exponent: float, at_most: float) -> float:
+    """A logarithmic slider's lower end, such that this exponent falls on a step."""
+    return exponent - _LOG_STEP * math.ceil((exponent - at_most) / _LOG_STEP - 1e-9)
+
+
 def _slider(given: Slider, presets: Sequence[float]) -> Any:
     import ipywidgets
 
@@ -121,9 +136,8 @@ def _slider(given: Slider, presets: Sequence[float]) -> Any:
     # While the kernel is busy, the browser keeps only the newest value of a dragged slider.
     look = _LOOK | {"value": reach[0], "continuous_update": True}
     if given.step is None and low > 0:
-        steps_down = math.ceil(100 * math.log10(reach[0] / low))  # so that the start is on a step
-        lowest = math.log10(reach[0]) - steps_down / 100
-        exponents = {"min": lowest, "max": math.log10(high), "step": 0.01}
+        lowest = _lowest_exponent(math.log10(reach[0]), math.log10(low))
+        exponents = {"min": lowest, "max": math.log10(high), "step": _LOG_STEP}
         return ipywidgets.FloatLogSlider(**exponents, readout_format=".3r", **look)
     step = given.scale * given.step if given.step else (high - low) / 1000
     if all(isinstance(number, int) for number in (*reach, step)):

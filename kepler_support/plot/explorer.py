@@ -11,6 +11,7 @@ from kepler_support.plot.charts import Picture, Spec
 from kepler_support.plot.controls import Choice, Control, Counter, Slider
 
 _MOST_IN_A_COLUMN = 8
+_LONGEST_LINE = 100  # letters
 # A saved notebook has no widgets, and JupyterLab shows an error in their place. This output
 # follows theirs: it hides that error, and the live widgets hide it in turn.
 # Without anywidget's extension the controls appear, but an error stands for the plot. The kernel
@@ -34,6 +35,14 @@ def _with_note(made: Picture | tuple[Picture, str]) -> tuple[Picture, str]:
     return made if isinstance(made, tuple) else (made, "")
 
 
+def _note_html(note: str) -> str:
+    """A long one is folded to its first line."""
+    words = html.escape(note)
+    if len(note) <= _LONGEST_LINE:
+        return note and f"<code>{words}</code>"
+    return f"<details><summary>{html.escape(note[:60])} …</summary><code>{words}</code></details>"
+
+
 class Explorer:
     """Controls beside the figure that they redraw. As a cell's last line, it shows itself.
 
@@ -41,11 +50,11 @@ class Explorer:
     presets: a dict from a button's words to the values that it changes of the starting case.
     **controls: each a `Slider`, a `Counter` or a `Choice`; a list or a bool stands for the last.
 
-    The starting case stays behind as faint curves. The axes grow to hold a preset or a longer run,
-    and otherwise hold still. With `slow` controls there is a Compute button, and every case that
-    was drawn is kept. If `draw` raises an error, its message is shown over the last good figure,
-    dimmed; at the start, the error is raised. `values` holds the present values, and `figure` their
-    plotly figure.
+    The starting case stays behind as faint curves, in the panels where it shows the same thing. The
+    axes grow to hold a preset or a longer run, and otherwise hold still. With `slow` controls there
+    is a Compute button, and every case that was drawn is kept. If `draw` raises an error, its
+    message is shown over the last good figure, dimmed; at the start, the error is raised. `values`
+    holds the present values, and `figure` their plotly figure.
 
     >>> def draw(slope):
     ...     return kp.plot.Chart("A line").lines([0, 1], [0, slope])
@@ -72,6 +81,8 @@ class Explorer:
             )
             for name, given in controls.items()
         }
+        for control in self._controls.values():
+            checks.choices("when", control.when, controls)
         self.controls = {name: control.widget for name, control in self._controls.items()}
         self.values = {name: control.start for name, control in self._controls.items()}
         self._starts: dict[str, Picture] = {}
@@ -202,6 +213,9 @@ class Explorer:
         self._progress.value = round(share, 2)  # each new value is a message to the browser
 
     def _paint(self, reframe: bool = False) -> None:
+        for control in self._controls.values():
+            applies = all(self.values[name] == value for name, value in control.when.items())
+            control.row.layout.display = None if applies else "none"
         picture, note = self._drawn(self.values)
         start = self._starting_case()
         moved = any(self.values[name] != value for name, value in start.items())
@@ -212,7 +226,7 @@ class Explorer:
         framed = None if self._fit.value else self._framed[view]
         self._screen.show(comparing.against(picture, self._starts[view], moved, framed))
         self.picture, self.note, self._shown = picture, note, dict(self.values)
-        self._note.value = note and f"<code>{html.escape(note)}</code>"
+        self._note.value = _note_html(note)
 
     def _redraw(self, reframe: bool = False) -> None:
         try:

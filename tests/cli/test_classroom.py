@@ -78,7 +78,7 @@ def test_show_needs_its_token_and_ends_the_kernel_of_a_page_that_is_left(own, tm
         bare, token = address.split("?token=")
         for query in "", "?token=wrong":
             page.goto(bare + query)
-            assert "/login" in page.url
+            assert "/login" in page.url and "printed in your terminal" in page.inner_text("body")
         jupyter_lab.until(lambda: not kernels())  # what stood for the browser has ended, too
         assert token not in opened
         page.faults.clear()
@@ -99,6 +99,19 @@ def test_show_needs_its_token_and_ends_the_kernel_of_a_page_that_is_left(own, tm
         assert_whole(page)
         # Plotly's extension tries to store a PNG in the notebook, which Voila has no way to do.
         assert [fault for fault in page.faults if "setData" not in fault] == []
+
+
+def test_show_passes_options_of_its_own_on_to_voila_and_offers_no_upload(own, tmp_path):
+    options = "--template=lab", "--show_tracebacks=False"
+    with (
+        jupyter_lab.shown(own, tmp_path, *options) as (_, address, _),
+        jupyter_lab.browser_page() as page,
+    ):
+        page.goto(address)
+        page.wait_for_function(jupyter_lab.DRAWN)
+        assert page.url == address  # the lecture's template would hide the token
+        expect(page.locator(".modebar")).to_have_count(3)
+        assert not page.locator(".modebar-btn[data-title*=Share]").count()
 
 
 def test_a_plot_that_was_not_redrawn_never_looks_current(own, tmp_path):

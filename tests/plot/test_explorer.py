@@ -75,6 +75,29 @@ def test_a_slider_that_snaps_to_its_step_keeps_the_case():
     assert explorer.values == {"scale": 2}
 
 
+def test_a_panel_of_another_span_of_time_gets_no_starting_case():
+    def second_half(minutes):
+        return kp.plot.Chart("", "Time (min)", "y").lines([minutes / 2, minutes], [0, 1])
+
+    explorer = kp.plot.Explorer(second_half, minutes=kp.plot.Slider(10, 1, 100, step=1))
+    explorer.set(minutes=16)
+    shown = on_screen(explorer)
+    assert len(shown["data"]) == 1 and shown["layout"]["xaxis"]["range"][0] > 7
+
+
+@pytest.mark.parametrize("decades", [1.05, 1.5, 2, 3, 6])
+def test_a_logarithmic_axis_has_too_few_ticks_for_plotly_to_label_every_digit(decades):
+    chart = kp.plot.Chart("", log_y=True).lines([0, 1], [1, 10**decades])
+    assert 0.3 < decades / chart.figure().layout.yaxis.nticks <= 1
+
+
+def test_no_chart_offers_an_upload(tmp_path):
+    (live,) = [data for kind, data in parabola(1)._repr_mimebundle_().items() if "plotly" in kind]
+    kp.plot.save(tmp_path, chart=parabola(1))
+    assert live["config"] == {"showSendToCloud": False}
+    assert '"showSendToCloud": false' in (tmp_path / "chart.html").read_text()
+
+
 def test_the_state_that_a_notebook_may_save_is_small():
     explorer = kp.plot.Explorer(parabola, scale=kp.plot.Slider(1.0, 0.1, 5))
     assert len(json.dumps(explorer._screen.get_state())) < 20_000

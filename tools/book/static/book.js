@@ -35,12 +35,6 @@ function fitToPhone({ data, layout }, width) {
   }
 }
 
-// Over a decade or two plotly labels every digit ("D1"), and those from 6 to 9 collide.
-function thinLogTicks(plot) {
-  const crowded = Object.keys(plot.layout).filter(name => plot._fullLayout[name]?.dtick === "D1");
-  if (crowded.length) Plotly.relayout(plot, Object.fromEntries(crowded.map(name => [`${name}.nticks`, 3])));
-}
-
 function add(parent, tag, text = "") {
   return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text }));
 }
@@ -56,12 +50,8 @@ function setUp(box) {
     // A matrix, known by its upright labels, needs its width, and scrolls on a phone.
     const drawnPx = figure.layout.xaxis?.tickangle === -90 ? Math.max(width, MATRIX_PX) : width;
     if (drawnPx < PHONE_PX) fitToPhone(figure, width);
-    else if (figure.data.some(trace => trace.colorbar)) {
-      // The colour bar has the legend's usual place.
-      Object.assign(figure.layout.legend, { orientation: "h", x: 0, y: 1, yanchor: "bottom" });
-    }
     figure.layout.width = drawnPx;
-    Plotly.newPlot(plot, { ...figure, config: { displaylogo: false, showSendToCloud: false } }).then(thinLogTicks);
+    Plotly.newPlot(plot, { ...figure, config: { displaylogo: false, showSendToCloud: false } });
     note.textContent = words;
     buttons.querySelectorAll("button").forEach((one, i) => one.ariaPressed = i === shown);
   }
@@ -75,7 +65,18 @@ function setUp(box) {
   new ResizeObserver(() => box.offsetWidth !== width && draw()).observe(box);
 }
 
+// Sphinx takes a search result's excerpt from all of <main>, where this theme has its menus too.
+function excerptArticlesOnly() {
+  const { htmlToText } = Search;
+  Search.htmlToText = (html, anchor) => {
+    const article = new DOMParser().parseFromString(html, "text/html").querySelector("article");
+    article.querySelectorAll("summary").forEach(fold => fold.remove());
+    return htmlToText(`<div role="main">${article.innerHTML}</div>`, anchor);
+  };
+}
+
 addEventListener("DOMContentLoaded", () => {
+  if (typeof Search !== "undefined") excerptArticlesOnly();
   const boxes = document.querySelectorAll(".kepler-figure");
   if (boxes.length) {
     Object.assign(add(document.head, "script"), { src: plotlyAddress, onload: () => boxes.forEach(setUp) });

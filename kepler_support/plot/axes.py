@@ -1,0 +1,44 @@
+"""The ranges and ticks of a figure's axes, in plotly's JSON."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Spec: TypeAlias = dict[str, Any]
+
+
+def names(layout: Spec) -> list[str]:
+    return [name for name in layout if name.startswith(("xaxis", "yaxis"))]
+
+
+def traces_on(figure: Spec, name: str) -> list[Spec]:
+    letter, short = name[0], name.replace("axis", "")
+    return [trace for trace in figure["data"] if trace.get(f"{letter}axis", letter) == short]
+
+
+def span(figure: Spec, name: str) -> list[float] | None:
+    """An axis's range, in plotly's terms: the one that was set, or one that holds what is drawn."""
+    axis, letter, short = figure["layout"][name], name[0], name.replace("axis", "")
+    if not axis["autorange"]:
+        return list(axis["range"])
+    traces = traces_on(figure, name)
+    if not traces or any(trace["type"] != "scatter" for trace in traces):
+        return None
+    rules = [
+        r[f"{letter}0"] for r in figure["layout"].get("shapes", []) if r[f"{letter}ref"] == short
+    ]
+    values = np.concatenate([rules, *(trace[letter] for trace in traces)])
+    values = np.log10(values[values > 0]) if axis["type"] == "log" else values[np.isfinite(values)]
+    if not len(values) or not np.ptp(values):
+        return None
+    margin = (0.02 if letter == "x" else 0.1) * np.ptp(values)
+    return [float(values.min() - margin), float(values.max() + margin)]
+
+
+def thin_log_ticks(figure: Spec) -> None:
+    """With under 0.3 decades to a tick, plotly labels every digit, and those of 6 to 9 collide."""
+    layout = figure["layout"]
+    for name in names(layout):
+        if layout[name]["type"] == "log":
+            decades = np.ptp(span(figure, name) or [0, 9])
+            layout[name] = layout[name] | {"nticks": int(np.clip(decades / 0.37, 3, 6))}
