@@ -19,7 +19,7 @@ from kepler_support.results.records import Solution
 
 UNFIT = "the usual model does not fit"
 _NOISE_LEVELS = {
-    "codes": ("code_noise_m", "multipath_m", "multipath_walk_m"),
+    "codes": ("code_noise_m", "code_multipath_m", "multipath_m", "multipath_walk_m"),
     "ionosphere": ("iono_walk_m",),
     "phases": ("phase_noise_m", "phase_multipath_m", "tropo_walk_m", "tropo_gradient_m"),
     "slow errors": ("orbit_error_m",),

@@ -317,3 +317,11 @@ def test_too_little_memory_is_a_clear_error(receiver, monkeypatch):
     monkeypatch.setattr(cleaning, "clean", lambda *_: np.empty(2**59))
     with pytest.raises(ValueError, match="memory ran out while loading"):
         receiver.load()
+
+
+def test_code_multipath_that_was_assumed_too_small_is_widened_with_the_codes():
+    levels = kp.WORLDS["perfect products"] | {"code_multipath_m": 1.0, "code_noise_m": 0.02}
+    site = kp.Scenario(**levels, bands=RECEIVER.bands, interval_s=30, duration_s=3600)
+    solution = kp.solve(kp.simulate(site), assume={"screen": True, "code_multipath_m": 0.3})
+    (note,) = solution.notes
+    assert "for the codes, " in note and solution.position_nees.mean() < 6
