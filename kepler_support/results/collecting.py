@@ -64,13 +64,15 @@ class BatchCollector:
             yield replace(block, truth=None)
 
     def take(self, estimates: Iterable[Estimate | NoStart], runs: slice = slice(None)) -> None:
-        """Note the estimates a segment at a time. Their large matrices are let go at once."""
+        """Store what is wanted of each estimate, and keep none of its large matrices."""
         has_terms = bool(self.catalogue.tuning.terms)
         for _, segment in groupby(self._started(estimates), attrgetter("model")):
             rows = []
             for one in segment:
                 self.covariance[one.epoch] = one.P[POSITION, POSITION]
                 self.solved[one.epoch] = one.solved
+                if one.faults and one.faults.slipped.any():
+                    self._doubt_truth(one.epoch, one.faults.slipped)
                 if one.integers is not None:
                     self._take_integers(one.epoch, one.integers, runs)
                 if has_terms:
@@ -106,8 +108,20 @@ class BatchCollector:
         if found.left_out is not None:
             self.left_out += found.left_out
         if "ambiguity_cycles" in self.truth:
-            right = found.combination @ self.truth["ambiguity_cycles"][e].ravel()
-            self.wrong[e, runs] = found.fixed & (found.integers != right[:, None]).any(axis=0)
+            true = self.truth["ambiguity_cycles"][e].ravel()
+            differs = found.integers != (found.combination @ np.nan_to_num(true))[:, None]
+            if np.isnan(true).any():
+                differs &= (abs(found.combination) @ np.isnan(true) == 0)[:, None]
+            self.wrong[e, runs] = found.fixed & differs.any(axis=0)
+
+    def _doubt_truth(self, epoch: int, slipped: Array) -> None:
+        """If the true integers miss a slip, (K, M), they are unknown for the rest of that arc."""
+        true = self.truth.get("ambiguity_cycles")
+        if true is None or not (missed := slipped & (true[epoch] == true[epoch - 1])).any():
+            return
+        true = self.truth["ambiguity_cycles"] = true.astype(float)  # a copy, and ours to change
+        same_arc = np.logical_and.accumulate(true[epoch:] == true[epoch])
+        true[epoch:][same_arc & missed] = np.nan
 
     def _with_integers(self, runs: slice | int) -> tuple[Array, Array]:
         """The positions and their covariance: with the integers where they are used."""
@@ -175,6 +189,9 @@ class RunCollector(BatchCollector):
         super().__init__(catalogue, measurements.gps_s, 1)
         self.measurements, self.reduced = measurements, reduced
         self.truth = measurements.truth.arrays() if measurements.truth else {}
+        if "ambiguity_cycles" in self.truth:
+            for epoch in 1 + np.flatnonzero(measurements.slip[1:].any(axis=(1, 2))):
+                self._doubt_truth(int(epoch), measurements.slip[epoch])
         if measurements.truth:
             terms = {name: of[..., None] for name, of in measurements.truth.terms.items()}
             self.terms.take_truth(terms, slice(None), slice(None))
@@ -201,7 +218,7 @@ class RunCollector(BatchCollector):
         return np.asarray(self._on_two_bands >= self._needed)
 
     def position_at(self, epoch: int) -> tuple[Array, Array]:
-        """And its covariance, as the solution will have them."""
+        """The position at an epoch and its covariance, as the solution will have them."""
         position_m, covariance_m2 = self._with_integers(0)
         return position_m[epoch], covariance_m2[epoch] + self._lasting_m2()
 
@@ -279,7 +296,11 @@ class RunCollector(BatchCollector):
         return band_clock, iono, ambiguity, multipath
 
     def _notes_on_integers(self) -> Iterator[Note]:
-        """Those that fail once in a thousand epochs or so do that by chance."""
+        """Say where the integers could not be used.
+
+        Even with sound data, their test fails now and then. So an epoch or a satellite is reported
+        only if that happened more often than once in 500 epochs, and more than twice.
+        """
         chance = 2 + self.solved.sum() // 500
         if np.isnan(self.success_rate).all():
             return
@@ -308,7 +329,8 @@ class RunCollector(BatchCollector):
         innovation, whitened, residual = self.misfits.reshape(3, -1, 2, *given.code_m.shape[1:])
         return Solution(
             **common,
-            truth=given.truth,
+            truth=given.truth
+            and replace(given.truth, ambiguity_cycles=self.truth.get("ambiguity_cycles")),
             gps_s=given.gps_s,
             satellites=given.satellites,
             bands=given.bands,

@@ -29,6 +29,7 @@ velocity_m_s, velocity_sigma_m_s, velocity_error_m_s: (E, 3); zero for a static 
 clock_m, clock_sigma_m, clock_error_m: (E,), the receiver's clock times the speed of light.
 tropo_m, tropo_sigma_m, tropo_error_m: (E,), the total zenith delay.
 fixed, wrong_fix: (E,), the integers are fixed; and to some that a simulated truth contradicts.
+    The truth of an ambiguity is unknown after a slip that was added to the simulated phases.
 success_rate, first_fix_s: (E,), NaN without `fix`; the time of the first fix, or infinity.
 terms: a `TermEstimate` for each `Term`, by its name.
 truth: a `Truth`, or None. An error is estimate minus truth, and NaN where that is not known.""",

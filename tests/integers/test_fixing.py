@@ -160,3 +160,20 @@ def test_a_satellite_that_does_not_fit_is_left_out(fix):
         solution = kp.solve(measurements, fix)
     assert solution.fixed[120:].mean() > 0.98 and not solution.wrong_fix[120:].any()
     assert solution.error_size_m()[-1] < 0.01
+
+
+@pytest.mark.parametrize("flagged", [False, True])
+def test_after_an_added_slip_an_ambiguity_is_neither_right_nor_wrong(flagged):
+    run = kp.simulate(kp.Scenario(duration_s=200))
+    k, true = run.heard.all(axis=0).argmax(), run.truth.ambiguity_cycles.copy()
+    run.phase_m[100:, k, 0] += kp.wavelengths_m(["E1"])[0]
+    run.slip[100, k, 0] = flagged
+    solution = kp.solve(run, fix=True, assume={"screen": True})
+    assert solution.fixed[150:].all() and not solution.wrong_fix.any()
+    assert np.isnan(solution.truth.ambiguity_cycles[100:, k, 0]).all()
+    assert np.isfinite(solution.truth.ambiguity_cycles[:100]).all()
+    assert np.array_equal(run.truth.ambiguity_cycles, true)
+
+    run.truth.ambiguity_cycles[:, np.flatnonzero(run.heard[0])[-1], 0] += 1
+    solution = kp.solve(run, fix=True, assume={"screen": True})
+    assert np.array_equal(solution.wrong_fix[:100], solution.fixed[:100])
