@@ -34,7 +34,7 @@ class Whitening:
         return self._factor  # type: ignore[no-any-return]
 
     def __matmul__(self, B: Array) -> Array:
-        """Posed transposed, so that BLAS takes numpy's row order as it is."""
+        """L⁻¹ B. BLAS is given Bᵀ, which spares copying numpy's rows into its columns."""
         solved: Array
         if B.size <= len(B):
             solved = self._factor @ B if self._inverted else blas.dtrsv(self._factor, B, 1, 0, 1)
@@ -106,7 +106,7 @@ class Transform:
         return H
 
     def rows_of_inverse(self, rows: Array) -> Array:
-        """What gives these entries of x from T x."""
+        """These rows of T⁻¹. They turn T x back into those entries of x."""
         found = np.zeros((len(rows), len(self._undone)))
         found[np.arange(len(rows)), rows] = 1
         found[:, self._columns] += self._undone[rows]

@@ -59,7 +59,7 @@ class Catalogue:
         return catalogue
 
     def _start_late(self, given: Measurements) -> None:
-        """A simulated state fits its prior where it is drawn, and then walks away from it."""
+        """Widen the priors for a run that starts after its states were drawn, and have walked."""
         risen_gps_s = given.origin_gps_s if given.risen_gps_s is None else given.risen_gps_s
         in_view_s = np.maximum(given.gps_s[0] - np.atleast_1d(risen_gps_s), 0)
         since_s = {"satellite": in_view_s, "signal": in_view_s[:, None]}
@@ -82,7 +82,7 @@ class Catalogue:
         return VELOCITY.stop if self.order else VELOCITY.start
 
     def of_kind(self, values: Array, name: str) -> Array:
-        """From (E, states), in this numbering, a view of one kind: (E, *its shape)."""
+        """Pick one kind's columns out of (E, all states), as a view in that kind's own shape."""
         index = self.index[name]
         block = values[:, index.min() : index.max() + 1]
         return block.T.reshape(*index.shape, -1, order="F").transpose(-1, *range(index.ndim))
@@ -161,7 +161,11 @@ class Layout:
 
     @cached_property
     def suspects(self) -> tuple[Array, Array]:
-        """For each row of z and then each satellite, a row; and each satellite's phases in z."""
+        """What screening may blame: one measurement, or all phases of one satellite together.
+
+        Returns the row of z that stands for each suspect, first the single ones and then the
+        satellites. And it returns a (rows of z, satellites) matrix, with 1 at a satellite's phases.
+        """
         satellite, count = self.signals[0], len(self.signals[0])
         in_view, first = np.unique(satellite, return_index=True)
         together = np.vstack([np.zeros((count, len(in_view))), satellite[:, None] == in_view])
@@ -218,7 +222,7 @@ class Layout:
 
     @property
     def prior_variance_with_tropo(self) -> Array:
-        """The same, but knowing that the troposphere is no more than `UNKNOWN_M` or so."""
+        """`prior_variance`, with `UNKNOWN_M` as the σ of a troposphere that has no prior."""
         variance = self.prior_variance
         variance[self["tropo"]] = min(variance[self["tropo"]], UNKNOWN_M**2)
         return variance
@@ -236,7 +240,7 @@ class Layout:
         return np.insert(order, self["clock"], self.band_clocks)
 
     def stack(self, corrected: Corrected, epochs: int | slice = 0) -> Array:
-        """z of one epoch, or of several with an axis for them in front."""
+        """Stack codes and phases into z: (2·signals,) for one epoch, or with an axis of epochs."""
         rows = (epochs, *self.signals)
         axis = int(isinstance(epochs, slice))
         return np.concatenate([corrected.code_m[rows], corrected.phase_m[rows]], axis)

@@ -34,7 +34,7 @@ class Guess:
 
 
 def first_guess(raw: Measurements) -> Guess | NoStart:
-    """From the codes of one epoch."""
+    """A rough position, and the signals to start from, by the codes of one epoch."""
     found_m = code_position.fitting_positions(raw.products, raw.gps_s, raw.code_m)
     if len(found_m) > 1:
         return NoStart(

@@ -84,7 +84,7 @@ def _is_data(text: str) -> bool:
 
 
 def _has_flags(row: str, fields: int) -> bool:
-    """Version 3 spells them all out when a satellite is listed anew."""
+    """Whether a line holds the signals' flags, as version 3 has them for a new satellite."""
     return [len(flags) for flags in row.rstrip().split(" ", fields)[fields:]] == [2 * fields]
 
 
@@ -140,7 +140,7 @@ class _DamageFilter:
         self._spoilt: set[str] = set()  # satellites whose differences have broken off
 
     def opening(self) -> Iterator[str]:
-        """All that the program needs of a header, in the columns where it looks for it."""
+        """The least header that the decompressor accepts."""
         yield f"{'1.0' if self._old else '3.0':<20}{'COMPACT RINEX FORMAT':<40}{headers.COMPACT[0]}"
         yield f"{'':60}{headers.COMPACT[1]}"
         yield f"{'     2.11' if self._old else '     3.04':<60}{headers.VERSION}"
@@ -149,7 +149,7 @@ class _DamageFilter:
         yield f"{'':60}{headers.END}"
 
     def epochs(self) -> Iterator[list[str]]:
-        """Each waits for the next, which may show that one of its lines was cut."""
+        """Yield each epoch's lines, but only once the next epoch has shown that none was cut."""
         lines = self.lines
         head: list[str] = []
         waiting: dict[str, str] = {}
@@ -184,7 +184,7 @@ class _DamageFilter:
             lines.flaw("its last number may be cut, as the next file follows without a line end")
 
     def _ahead(self, count: int) -> list[str]:
-        """Numbers have no fixed width, so a line without its end may lack digits."""
+        """The next lines, without a last one that was cut short and so may lack digits."""
         lines = self.lines
         rows = lines.peek(count + 1)
         if lines.unterminated:
@@ -199,7 +199,7 @@ class _DamageFilter:
         return int(epoch[self._count_at : self._count_at + 3].strip() or 0)
 
     def _event(self, epoch: str) -> list[str]:
-        """Its lines stand as they are, and the differences start anew after it."""
+        """An event's lines. They are not compressed, and the differences start anew after them."""
         lines, at = self.lines, self._count_at
         lines.skip(1)
         self._epoch, count = "", self._count(epoch)

@@ -177,7 +177,7 @@ def _observe(
 def _match_products(
     signals: ChosenSignals, log: _Log, products_for: ProductsFor, notes: list[Note]
 ) -> tuple[Products, Tables, ProductFiles, list[str]]:
-    """The products of the satellites that have them all, and last each one's make."""
+    """Keep the satellites with an orbit and a clock. The last result is each one's block type."""
     files, contents, found = products_for(signals)
     notes += found
     tables, found = join(contents, files, signals)
@@ -216,7 +216,7 @@ def _follow_antenna(
     track: Track, log: _Log, ahead_s: float, tables: Tables, antennas: Sequence[FilePath],
     notes: list[Note],
 ) -> tuple[Visit, ...]:  # fmt: skip
-    """Through the events, and through the restarts of the products at midnight."""
+    """Apply the antenna's changes and moves, and the products' restarts at midnight."""
     for epoch in np.searchsorted(track.gps_s, tables.restarts_gps_s):
         track.slip[epoch : epoch + 1] = epoch > 0
     for turn in log.interleaved:
@@ -277,7 +277,7 @@ def _signals(
     systems: str,
     bands: Sequence[str] | None,
 ) -> tuple[ChosenSignals, list[Note]]:
-    """If there are too few, the error says whether another system would do."""
+    """Choose the signals. If too few are left, the error says if another system would do."""
     try:
         return gather(files, systems, bands)
     except ValueError as error:
@@ -322,7 +322,7 @@ def _usable(
 def _receiver_patterns(
     last: Station, products: Products, antennas: Sequence[FilePath], gps_s: Array, tables: Tables
 ) -> events.Patterns:
-    """The files are read again only for an antenna other than the last."""
+    """Each receiver antenna's calibration. Only one not yet read costs a pass over the files."""
     known = {last.antenna: products.receiver_antenna}
 
     def patterns(station: Station) -> tuple[Pattern, ...]:
