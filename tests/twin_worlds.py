@@ -1,5 +1,6 @@
 """Waits over a day of starts, for the tests and the benchmark of the twin."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -55,3 +56,43 @@ def median_waits(name, system, run, fix=False):
         "real_min": np.median(real_s) / 60,
         "twin_min": np.median(waits_s(kp.twin(run), hours, runs, fix, threshold_m)) / 60,
     }
+
+
+SOURCES = {
+    "the satellites' errors": ("satellite_clock_error_m", "orbit_error_m", "satellite_bias_m"),
+    "their changing part": ("satellite_clock_error_m", "orbit_error_m"),
+    "their constant part": ("satellite_bias_m",),
+    "phase multipath": ("phase_multipath_m",),
+    "phase noise": ("phase_noise_m",),
+    "code multipath": ("code_multipath_m", "multipath_walk_m"),
+    "code noise": ("code_noise_m",),
+}
+SYSTEMS = {
+    "Galileo": {"bands": ("E1", "E5a")},
+    "GPS": {"bands": ("L1", "L2"), "orbits": "gps"},
+    "both": {"bands": ("E1", "E5a", "L1", "L2")},
+}
+
+
+def advice(world, system, seeds, sources=SOURCES, **options):
+    """For each source of error, the twins' median waits without it, over the true one."""
+    station = kp.Scenario(**kp.WORLDS[world], **SYSTEMS[system], interval_s=30, duration_s=7200)
+    with warnings.catch_warnings(action="ignore", category=kp.DataWarning):
+        both = [station, *(kp.twin(kp.simulate(station, seed)) for seed in seeds)]
+    cases = {
+        (source, i): replace(one, **dict.fromkeys(fields, 0))
+        for source, fields in sources.items()
+        for i, one in enumerate(both)
+    }
+    study = kp.waits(cases, [0], 200, progress=False, **options)
+    waits_s = np.reshape([np.median(study.wait_s[name]) for name in cases], (len(sources), -1))
+    return dict(zip(sources, waits_s[:, 1:] / waits_s[:, :1], strict=True))
+
+
+def moved(run, enu_m, share):
+    """The run of an antenna that is `share(time_s)` of this way from its place."""
+    way_m = np.asarray(enu_m) @ kp.local_axes(run.truth.position_m[0])
+    range_m = kp.precorrect(run).geometry.direction @ way_m * share(run.time_s)[:, None]
+    return replace(
+        run, code_m=run.code_m + range_m[..., None], phase_m=run.phase_m + range_m[..., None]
+    )

@@ -101,6 +101,14 @@ def items(field: str, value: object, count: int | None = None) -> tuple[Any, ...
     return values
 
 
+def in_order(gps_s: Array) -> None:
+    if len(backwards := np.flatnonzero(np.diff(gps_s) <= 0)):
+        raise ValueError(
+            f"measurements: the epochs must go forward in time, and epoch {backwards[0] + 1} is no"
+            " later than the one before it"
+        )
+
+
 def positions(field: str, value: object, epochs: int) -> Array:
     found = np.asarray(value, float)
     if found.shape not in ((3,), (epochs, 3)) or not np.isfinite(found).any():

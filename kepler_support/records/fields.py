@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from kepler_support.core.checks import (
     MAX_EPOCHS,
     MOTIONS,
@@ -20,6 +22,7 @@ from kepler_support.core.checks import (
 )
 from kepler_support.core.constants import SYSTEMS, BandName, carriers, first_system
 from kepler_support.core.notes import warn_of
+from kepler_support.models import frames
 from kepler_support.records import levels, shells
 from kepler_support.records.terms import Term
 from kepler_support.records.tracked_sky import TrackedSky
@@ -27,6 +30,14 @@ from kepler_support.records.tracked_sky import TrackedSky
 YEAR_S = 366 * 86_400
 LATEST_START_S = 10 * YEAR_S
 _MAX_WALKER_SATELLITES = 200
+_NEARBY_M = 1000.0  # a twin that is moved no further may as well keep its sky
+_SIZES = (
+    "multipath_m", "multipath_walk_m", "tropo_walk_m", "iono_walk_m", "receiver_bias_m",
+    "phase_multipath_m", "system_offset_walk_m", "velocity_walk_m_s", "acceleration_walk_m_s2",
+    "tropo_gradient_m", "phase_bias_cycles", "wide_lane_bias_cycles", "narrow_lane_bias_cycles",
+    "receiver_bias_walk_m", "time_tag_error_ms", "time_tag_drift_ms", "time_tag_walk_ms",
+    "lasting_horizontal_m", "lasting_vertical_m",
+)  # fmt: skip
 _RANGES: dict[str, tuple[float, float]] = {
     "latitude_deg": (-90, 90),
     "longitude_deg": (-360, 360),
@@ -45,7 +56,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "satellite_clock_error_time_s": (0.001, YEAR_S),
     "phase_multipath_time_s": (0.001, YEAR_S),
     "code_multipath_time_s": (0.001, YEAR_S),
-}
+} | dict.fromkeys(_SIZES, levels.SIZE_RANGE)
 PER_BAND = ("code_noise_m", "phase_noise_m", "code_multipath_m", "ambiguity_walk_m")
 _PER_SYSTEM = ("orbit_error_m", "satellite_clock_error_m", "satellite_bias_m")
 
@@ -56,6 +67,16 @@ def _mask(field: str, value: object) -> float | tuple[float, ...]:
     if not (sectors := tuple(number(field, one, 0, 90) for one in value)):
         raise ValueError(f"{field} must be a number, or a list with one for each sector")
     return sectors
+
+
+def _outage(field: str, value: object) -> tuple[float, ...]:
+    parts = items(field, value)
+    if any(np.ndim(part) for part in parts):
+        raise ValueError(
+            f"{field} is the start and the length of one outage, such as (300, 10), and takes no"
+            " list of outages; for several, set those epochs' code_m and phase_m to NaN"
+        )
+    return tuple(number(field, part, 0, YEAR_S) for part in items(field, parts, 2))
 
 
 def _records(field: str, value: object, kind: type) -> tuple[Any, ...]:
@@ -106,7 +127,7 @@ def _field(name: str, value: Any, own_bands: Sequence[BandName]) -> object:
         case "route":
             return choice(name, value, ("random", "drive"))
         case "outage_s":
-            return tuple(number(name, part, 0, YEAR_S) for part in items(name, value, 2))
+            return _outage(name, value)
         case "elevation_mask_deg":
             return _mask(name, value)
         case "orbits" if isinstance(value, TrackedSky):
@@ -121,7 +142,9 @@ def _field(name: str, value: Any, own_bands: Sequence[BandName]) -> object:
         return levels.per_band(name, value, own_bands)
     if name in _PER_SYSTEM:
         return levels.per_system(name, value)
-    return number(name, value, *_RANGES.get(name, levels.SIZE_RANGE))
+    if name not in _RANGES:
+        raise TypeError(f"the field {name} must state its range, in {__name__}")
+    return number(name, value, *_RANGES[name])
 
 
 def normalise(record: Any) -> None:
@@ -159,6 +182,23 @@ def scenario(record: Any) -> None:
     if record.outage_s[0] == 0 < record.outage_s[1]:
         raise ValueError("outage_s is (start, length), and must start after the first epoch")
     _warn_of_misplaced_bands(record)
+    if isinstance(record.orbits, TrackedSky):
+        _warn_of_a_kept_sky(record, record.orbits)
+
+
+def _warn_of_a_kept_sky(record: Any, sky: TrackedSky) -> None:
+    """A twin tracks the satellites that its receiver did, wherever it stands."""
+    pattern = "walker", "semi_major_axis_m", "inclination_deg"
+    changes = [f"another {n}" for n in pattern if getattr(record, n) != getattr(type(record), n)]
+    place_m = frames.to_ecef(record.latitude_deg, record.longitude_deg, record.height_m)
+    if sky.site_m is not None and (away_m := frames.length(place_m - sky.site_m)) > _NEARBY_M:
+        changes.append(f"a place {away_m / 1000:,.0f} km away")
+    if changes:
+        words = (
+            f"this twin is given {' and '.join(changes)}, but keeps the satellites that its"
+            " receiver tracked; for an ideal sky, also give orbits=None and elevation_mask_deg=5"
+        )
+        warn_of([words])
 
 
 def _warn_of_misplaced_bands(record: Any) -> None:

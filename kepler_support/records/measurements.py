@@ -184,6 +184,7 @@ class Measurements:
 
     def window(self, start_s: float = 0.0, duration_s: float = math.inf) -> Self:
         """Returns the epochs from `start_s` after the first, over `duration_s`; both ends count."""
+        checks.in_order(self.gps_s)
         start_s = checks.number("start_s", start_s, 0, math.inf)
         end_s = start_s + checks.number("duration_s", duration_s, 0, math.inf)
         first, last = np.searchsorted(self.time_s, [start_s - 1e-4, end_s + 1e-4])
@@ -238,6 +239,7 @@ class Measurements:
 
     def blocks(self) -> Iterator[Self]:
         """Returns the epochs in blocks that have an axis for the one run, and no truth."""
+        checks.in_order(self.gps_s)
         code, phase = self.code_m[..., None], self.phase_m[..., None]
         whole = replace(self, code_m=code, phase_m=phase, truth=None)
         longest = longest_block(len(self.satellites))

@@ -23,7 +23,7 @@ class Constellation:
     gps_s: Array  # (E,)
     shell_satellites: frozenset[str]
     carried: Array  # (K, M): the bands that each satellite sends on
-    arcs: Array | None  # (E, K), of a twin: 0 where its receiver did not track the satellite
+    arcs: Array | None  # (E, K, M), of a twin: 0 where its receiver did not track the satellite
 
 
 def time_s(scenario: ScenarioLike) -> Array:
@@ -58,8 +58,8 @@ def of(scenario: ScenarioLike) -> Constellation:
         chosen = sky.of_systems(systems)
         in_shells |= {sky.satellites[k] for k in chosen if sky.in_shell[k]}
         sends[: len(chosen)] &= sky.carried(scenario.bands)[chosen]
-        arcs = np.ones((len(gps_s), len(names)), np.int32)
-        arcs[:, : len(chosen)] = sky.arcs(gps_s)[:, chosen]
+        arcs = np.ones((len(gps_s), *sends.shape), np.int32)
+        arcs[:, : len(chosen)] = sky.arcs(gps_s, scenario.bands)[:, chosen]
         arcs[:, sends.sum(axis=1) < 2] = 0  # one band cannot tell the ionosphere apart
     return Constellation(tuple(names), joined, gps_s, in_shells, sends, arcs)
 

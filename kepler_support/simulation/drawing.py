@@ -146,7 +146,7 @@ class Simulation:
                 measured=partial(
                     Measurements,
                     gps_s,
-                    slip=world.locks[part, :, None].repeat(M, axis=2),
+                    slip=np.broadcast_to(world.locks[part], (E, K, M)).copy(),
                     tag_offset_m=np.zeros(E),
                     products=world.products,
                     tuning=self.tuning,

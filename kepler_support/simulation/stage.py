@@ -66,14 +66,14 @@ class Stage:
     appears: Array  # (E, K): that, or the first after a long outage
     tracked: Array  # (E, K): in view, and no outage
     carried: Array  # (K, M): the bands that each satellite sends on
-    locks: Array  # (E, K): the first epoch of an unbroken arc
-    arc: Array  # (E, K): the number of that arc
+    locks: Array  # (E, K, M), or (E, K, 1) for all bands: the first epoch of an unbroken arc
+    arc: Array  # likewise: the number of that arc
     integers: Array  # (arcs, K, M): N of Eq. (1)
     receiver_phase_bias_m: Array  # (M,)
     products: Products
 
     def ambiguities(self, epochs: slice) -> Array:
-        return np.asarray(self.integers[self.arc[epochs], np.arange(self.arc.shape[1])])
+        return np.take_along_axis(self.integers, self.arc[epochs], axis=0)
 
 
 def _path(scenario: ScenarioLike, gps_s: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -136,7 +136,7 @@ def sky(scenario: ScenarioLike) -> Sky:
     sent, elevation, azimuth = _look(flying.orbits, gps_s, receiver_m)
     visible = _above_mask(scenario.elevation_mask_deg, elevation, azimuth)
     if flying.arcs is not None:
-        visible &= flying.arcs > 0
+        visible &= flying.arcs[..., 0] > 0
     return Sky(gps_s - gps_s[0], names, receiver_m, sent, elevation, azimuth, visible)
 
 
@@ -170,7 +170,7 @@ def _visible(scenario: ScenarioLike, flying: Constellation, receiver_m: Array) -
             _, *angles_deg = _look(flying.orbits.select(some), gps_s[part], receiver_m[part])
             visible[part, some] = _above_mask(scenario.elevation_mask_deg, *angles_deg)
         if flying.arcs is not None:
-            visible[part] &= flying.arcs[part] > 0
+            visible[part] &= flying.arcs[part, :, 0] > 0
         seen |= visible[part].any(axis=0)
         _check_size("epochs × satellites × bands", len(gps_s) * seen.sum() * len(scenario.bands))
     return visible
@@ -208,6 +208,18 @@ def _appears(gps_s: Array, rises: Array, tracked: Array, interval_s: float) -> A
     return appears
 
 
+def _twins_locks(arcs: Array, tracked: Array, in_outage: Array) -> Array:
+    """(E, K, M): where the real receiver's `arcs` begin, and after what the scenario hides.
+
+    An epoch that the real receiver merely missed ends no arc.
+    """
+    is_hidden = in_outage | ((arcs[..., 0] > 0) & ~tracked)
+    labels = arcs + is_hidden.cumsum(axis=0, dtype=np.int32)[..., None]  # both only ever grow
+    labels[~tracked] = 0
+    latest = np.maximum.accumulate(labels)
+    return np.asarray(np.diff(latest, axis=0, prepend=0) > 0)
+
+
 def build(scenario: ScenarioLike, seed: tuple[int, ...]) -> Stage:
     rng = np.random.default_rng(seed)
     flying = constellation.of(scenario)
@@ -220,12 +232,13 @@ def build(scenario: ScenarioLike, seed: tuple[int, ...]) -> Stage:
     seen = np.flatnonzero(visible.any(axis=0)).tolist()
     visible = visible[:, seen]
     into_outage_s = np.round(gps_s - gps_s[0], 6) - scenario.outage_s[0]
-    tracked = visible & ~((into_outage_s >= 0) & (into_outage_s < scenario.outage_s[1]))[:, None]
-    rises, goes_on = _rises(visible, scenario.interval_s), tracked[:-1]
-    if flying.arcs is not None:  # the twin's receiver slips where the real one did
-        goes_on = goes_on & (np.diff(flying.arcs[:, seen], axis=0) == 0)
-    locks = tracked.copy()
-    locks[1:] &= ~goes_on
+    in_outage = ((into_outage_s >= 0) & (into_outage_s < scenario.outage_s[1]))[:, None]
+    tracked, rises = visible & ~in_outage, _rises(visible, scenario.interval_s)
+    if flying.arcs is None:
+        locks = tracked[..., None].copy()
+        locks[1:, :, 0] &= ~tracked[:-1]
+    else:
+        locks = _twins_locks(flying.arcs[:, seen], tracked, in_outage)
     arc = np.cumsum(locks, axis=0, dtype=np.int32)
     shape = (int(arc.max()) + 1, len(seen), len(scenario.bands))
     return Stage(

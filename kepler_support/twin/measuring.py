@@ -7,6 +7,7 @@ import numpy as np
 
 from kepler_support.core import checks, execution
 from kepler_support.core.constants import BANDS, SYSTEMS, Array
+from kepler_support.core.notes import warn_of
 from kepler_support.models import frames
 from kepler_support.models.tables import sampling_s
 from kepler_support.records.measurements import Measurements
@@ -22,12 +23,14 @@ _BY_BAND = ("code_noise_m", "code_multipath_m", "phase_noise_m")
 
 def fields(measurements: Measurements, precorrect: Precorrect) -> dict[str, Any]:
     raw = replace(measurements, truth=None)
+    checks.in_order(raw.gps_s)
     interval_s = round(sampling_s(raw.gps_s), 4)
     _check_length(raw, interval_s)
     with execution.one_thread():
         near_m = place.rough_m(raw)
         step_m, systems = place.settled(series.of_each_system(raw, near_m, precorrect))
-        noise = _noise(systems, raw.bands)
+        noise, notes = _noise(systems, raw.bands)
+    warn_of(notes)
     latitude_rad, longitude_rad, height_m = frames.to_geodetic(near_m + step_m)
     epochs = min(round(raw.time_s[-1] / interval_s) + 1, checks.MAX_EPOCHS)
     return noise | {
@@ -37,7 +40,7 @@ def fields(measurements: Measurements, precorrect: Precorrect) -> dict[str, Any]
         "duration_s": round((epochs - 1) * interval_s, 4),
         "interval_s": interval_s,
         "bands": raw.bands,
-        "orbits": _sky(raw),
+        "orbits": _sky(raw, near_m + step_m),
         "elevation_mask_deg": 0.0,  # the sky holds the receiver's own
     }
 
@@ -52,7 +55,8 @@ def _check_length(raw: Measurements, interval_s: float) -> None:
         )
 
 
-def _noise(systems: list[SystemSeries], bands: tuple[Any, ...]) -> dict[str, Any]:
+def _noise(systems: list[SystemSeries], bands: tuple[Any, ...]) -> tuple[dict[str, Any], list[str]]:
+    """The levels, and what is to be said of them."""
     of_bands: dict[Any, Array] = {}
     of_systems: dict[str, Array] = {}
     for one in systems:
@@ -66,13 +70,18 @@ def _noise(systems: list[SystemSeries], bands: tuple[Any, ...]) -> dict[str, Any
 
     gains = {one.letter: sum(share**2 for share in one.shares.values()) for one in systems}
     codes_by = {grows: levels.of_codes(of_bands, grows) for grows in (True, False)}
-    grows = codes_by[True].misfit <= codes_by[False].misfit
-    codes, phases = codes_by[grows], levels.of_phases(of_systems, gains, grows)
+    grows = levels.best_fit(codes_by[True]).misfit <= levels.best_fit(codes_by[False]).misfit
+    codes = levels.with_typical(codes_by[grows], _usual(bands))
+    by_system = {"phase_noise_m": dict.fromkeys(SYSTEMS, _USUAL["phase_noise_m"])}
+    phases = levels.with_typical(
+        levels.of_phases(of_systems, gains, grows), {**_USUAL, **by_system}
+    )
 
-    sigmas = codes.sigmas | phases.sigmas
+    sigmas, fits = codes.sigmas | phases.sigmas, [codes, phases]
     for one in systems:
         if one.letter in of_systems:
-            sigmas["satellite_bias_m", one.letter] = levels.satellite_bias_m(one, codes, grows)
+            fits.append(levels.satellite_bias(one, codes, phases, grows))
+            sigmas |= fits[-1].sigmas
             phase_noise_m = sigmas.pop(("phase_noise_m", one.letter))
             sigmas |= {("phase_noise_m", band): phase_noise_m for band in one.code_errors_m}
 
@@ -82,7 +91,23 @@ def _noise(systems: list[SystemSeries], bands: tuple[Any, ...]) -> dict[str, Any
             found[name] = _rounded(sigma)
         else:
             found[name][key] = _rounded(sigma)
-    return found | codes.times_s | phases.times_s | {"elevation_weights": grows}
+    found |= codes.times_s | phases.times_s | {"elevation_weights": grows}
+    return found, _on_assumed(fits)
+
+
+def _on_assumed(fits: list[levels.Fit]) -> list[str]:
+    names = {None: ""} | {letter: f" of {system.name}" for letter, system in SYSTEMS.items()}
+    assumed = [
+        f"{field}{names.get(which, f' of {which}')} = {_rounded(fit.sigmas[field, which]):g}"
+        for fit in fits
+        for field, which in fit.assumed
+    ]
+    words = (
+        "these levels of the twin are assumed, for the data cannot tell them from zero beside its"
+        f" other errors: {', '.join(assumed)}. Each is a typical value, or less where the data"
+        " leave no room for that; a case that takes the other errors away rests on them"
+    )
+    return [words] if assumed else []
 
 
 def _usual(bands: tuple[Any, ...]) -> dict[str, Any]:
@@ -103,16 +128,22 @@ def _rounded(sigma: float) -> float:
     return round(float(f"{sigma:.2g}"), 5)
 
 
-def _sky(raw: Measurements) -> TrackedSky:
+def _sky(raw: Measurements, site_m: Array) -> TrackedSky:
     observed, products = raw.observed, raw.products
     tracked = observed.sum(axis=2) >= 2
-    slipped = (observed & ~raw.slip).sum(axis=2) < 2
+    slipped = np.where(tracked, (observed & ~raw.slip).sum(axis=2) < 2, raw.slip.any(axis=2))
+    band_arcs = {
+        band: series.breaks(raw.gps_s, observed[..., m], raw.slip[..., m])
+        for m, band in enumerate(raw.bands)
+    }
     is_sent = observed.sum(axis=0) > tracked.sum(axis=0)[:, None] / 2
     return TrackedSky(
         raw.satellites,
         products.in_shell,
         products.orbits,
         raw.gps_s,
-        series.arcs(raw.gps_s, tracked, tracked & slipped),
+        series.arcs(raw.gps_s, tracked, slipped),
+        band_arcs,
         dict(zip(raw.bands, is_sent.T, strict=True)),
+        site_m,
     )

@@ -31,12 +31,20 @@ class SystemSeries:
     code_errors_m: dict[BandName, Array]  # each (E, K): a code less the carrier
 
 
-def arcs(gps_s: Array, tracked: Array, slip: Array) -> Array:
-    """(E, K): numbers that rise at each slip, and after each gap that the filter would forget."""
+def breaks(gps_s: Array, tracked: Array, slip: Array) -> Array:
+    """(E, K): numbers from 1 that rise at each slip, and after a gap that the filter forgets.
+
+    As in the filter, a slip counts even if it is flagged while the signal is away.
+    """
     seen_gps_s = np.maximum.accumulate(np.where(tracked, gps_s[:, None], -np.inf))
     starts = slip.copy()
-    starts[1:] |= gps_s[1:, None] - seen_gps_s[:-1] > memory_s(sampling_s(gps_s))
-    return np.where(tracked, 1 + starts.cumsum(axis=0, dtype=np.int32), 0)
+    starts[1:] |= tracked[1:] & (gps_s[1:, None] - seen_gps_s[:-1] > memory_s(sampling_s(gps_s)))
+    return np.asarray(1 + starts.cumsum(axis=0, dtype=np.int32))
+
+
+def arcs(gps_s: Array, tracked: Array, slip: Array) -> Array:
+    """(E, K): the number of each unbroken arc, and 0 where nothing is tracked."""
+    return np.asarray(tracked * breaks(gps_s, tracked, slip))
 
 
 def of_each_system(raw: Measurements, near_m: Array, precorrect: Precorrect) -> list[SystemSeries]:

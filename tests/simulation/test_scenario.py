@@ -114,3 +114,22 @@ def test_a_route_that_leaves_the_ground_is_warned_of():
     with warnings.catch_warnings(action="error"):
         kp.simulate(dataclasses.replace(astray, route="drive"))
         kp.simulate(dataclasses.replace(astray, duration_s=60))
+
+
+def test_several_outages_and_epochs_out_of_order_are_named_as_such():
+    for outages in [(60, 5), (120, 5)], [[60, 5]], [(1, 1)] * 3:
+        with pytest.raises(ValueError, match="takes no list of outages"):
+            kp.Scenario(outage_s=outages)
+    backwards = kp.simulate(kp.Scenario(duration_s=5))[::-1]
+    for use in kp.solve, kp.twin, kp.filter_steps, kp.Measurements.window:
+        with pytest.raises(ValueError, match="epochs must go forward in time"):
+            use(backwards)
+
+
+def test_a_new_field_must_state_its_range():
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Wider(kp.Scenario):
+        snow_m: float = 0.0
+
+    with pytest.raises(TypeError, match="snow_m must state its range"):
+        Wider()

@@ -1,16 +1,22 @@
 """The twin finds the levels that made a simulation, and predicts its waits."""
 
 import pickle
+import re
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from statistics_of_errors import assert_chi2_mean
-from twin_worlds import made_worlds, waits_s
+from twin_worlds import SOURCES, advice, made_worlds, moved, waits_s
 
 import kepler_ppp as kp
+from kepler_support.filter.layout import Catalogue
+from kepler_support.filter.steps import Setup
 
+pytestmark = pytest.mark.filterwarnings("ignore:these levels of the twin are assumed")
 GOOD = kp.WORLDS["final products"]
 TWO_HOURS = kp.Scenario(**GOOD, bands=("E1", "E5a", "L1", "L2"), duration_s=7200, interval_s=30)
 
@@ -119,14 +125,120 @@ def test_a_receiver_that_moves_is_refused(changes):
         kp.twin(kp.simulate(replace(TWO_HOURS, duration_s=2400, **changes)))
 
 
-@pytest.mark.parametrize("metres", [lambda t: 0.5 * (t > 4000), lambda t: 0.002 * t])
-def test_a_step_or_a_creep_is_refused(run, metres):
-    east = kp.local_axes(run.truth.position_m[0])[0]
-    moved_m = (kp.precorrect(run).geometry.direction @ east * metres(run.time_s)[:, None])[
-        ..., None
-    ]
+@pytest.mark.parametrize("bands", [("E1", "E5a"), TWO_HOURS.bands])
+@pytest.mark.parametrize(
+    ("enu_m", "share", "words"),
+    [
+        ([0.5, 0, 0], lambda t: t > 4000, r"show 0.[45]\d m within 30 s, from 3990 s"),
+        ([0, 0, 10], lambda t: t > 3600, r"show (9|10).\d+ m"),
+        ([0, 0, 0.3], lambda t: t > 3600, r"show 0.[23]"),
+        ([0, 0, 1], lambda t: np.clip(t / 600 - 5, 0, 1), "moves"),
+        ([1, 0, 0], lambda t: t / 3600, r"a creep of (1.9|2.0)\d m over its 120 min"),
+        ([0, 0, 1], lambda t: t / 3600, "creep"),
+        ([7, 0, 0], lambda t: t / 3600, "moves"),
+    ],
+)
+def test_a_step_or_a_creep_is_refused(bands, enu_m, share, words):
+    with pytest.raises(ValueError, match=words):
+        kp.twin(moved(kp.simulate(replace(TWO_HOURS, bands=bands)), enu_m, share))
+
+
+@pytest.mark.parametrize(
+    "kept", [np.r_[:120, 122:241], np.r_[:110, 130:241]], ids=["short", "long"]
+)
+def test_a_move_during_a_gap_is_refused_and_the_gap_alone_is_not(run, kept):
+    kp.twin(run[kept])
     with pytest.raises(ValueError, match="this one moves"):
-        kp.twin(replace(run, code_m=run.code_m + moved_m, phase_m=run.phase_m + moved_m))
+        kp.twin(moved(run, [0, 0, 1], lambda t: t > 3610)[kept])
+
+
+def test_unflagged_slips_of_one_satellite_or_two_are_no_move():
+    run = kp.simulate(replace(TWO_HOURS, bands=("E1", "E5a"), elevation_mask_deg=15))
+    for count in 1, 2:
+        phase_m = run.phase_m.copy()
+        phase_m[100:, np.flatnonzero(run.heard[100])[:count], 0] += 5 * kp.wavelengths_m(["E1"])
+        assert kp.twin(replace(run, phase_m=phase_m)).phase_multipath_m < 0.002
+
+
+def test_missing_epochs_break_no_arc(run, twin):
+    sparse = run[np.arange(len(run)) % 4 != 3]
+    found = kp.twin(sparse)
+    again = kp.simulate(found)
+    assert np.array_equal(again.slip.sum(axis=0), run.slip.sum(axis=0))
+    wait_s, whole_s = (np.median(waits_s(one, [0, 1], 100)) for one in (found, twin))
+    assert wait_s == pytest.approx(whole_s, rel=0.35)
+    assert_chi2_mean(kp.monte_carlo(found, 200).position_nees[:, -1], 3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_twins_ambiguities_restart_just_where_the_filters_do(run, seed):
+    def restarts(measurements):
+        setup, last = Setup(Catalogue.of(measurements), set()), None
+        found = np.zeros(measurements.slip.shape, bool)
+        for estimate in kp._kalman_filter(measurements.blocks(), setup):
+            if estimate.model is not last:
+                found[estimate.epoch], last = estimate.model.segment.restart, estimate.model
+        return found
+
+    rng, code_m, slip = np.random.default_rng(seed), run.code_m.copy(), run.slip.copy()
+    for epoch, k in rng.permutation(np.argwhere(run.heard[5:]) + np.array([5, 0]))[:40]:
+        code_m[epoch : epoch + rng.integers(7), k] = np.nan
+        slip[epoch, k, rng.integers(4)] |= rng.random() < 0.5
+    damaged = replace(run, code_m=code_m, slip=slip)
+    assert np.array_equal(restarts(kp.simulate(kp.twin(damaged))), restarts(damaged))
+
+
+def test_an_outage_of_a_twin_costs_its_ambiguities(twin):
+    again = kp.simulate(replace(twin, outage_s=(300, 30), duration_s=600))
+    assert (again.slip[11] >= again.observed[11]).all() and not again.slip[12].any()
+
+
+def test_hidden_levels_are_assumed_and_named():
+    rough = replace(TWO_HOURS, **kp.WORLDS["rough real time"], bands=("L1", "L2"), orbits="gps")
+    with pytest.warns(
+        kp.DataWarning, match="assumed.*phase_noise_m of GPS = 0.0007.*path_m = 0.0008"
+    ):
+        twin = kp.twin(kp.simulate(rough))
+    assert (twin.phase_noise_m["L2"], twin.phase_multipath_m) == (0.0007, 0.0008)
+
+
+def test_assumed_multipath_does_not_slow_a_twin_whose_errors_are_white():
+    paper = kp.Scenario(duration_s=1800)
+    cases = paper, kp.twin(kp.simulate(paper))
+    true_s, found_s = (np.median(kp.monte_carlo(one, 100).convergence_time_s()) for one in cases)
+    assert found_s == pytest.approx(true_s, rel=0.35)
+
+
+@pytest.mark.filterwarnings("error")
+def test_levels_below_the_typical_ones_stay_where_the_data_tell_them():
+    quiet = {"phase_noise_m": 0.0002, "phase_multipath_m": 0.0003, "duration_s": 21_600}
+    twin = kp.twin(kp.simulate(replace(TWO_HOURS, bands=("E1", "E5a"), tropo_walk_m=1e-5, **quiet)))
+    assert twin.phase_noise_m["E1"] == pytest.approx(0.0002, rel=0.25)
+    assert twin.phase_multipath_m == pytest.approx(0.0003, rel=0.25)
+
+
+@pytest.mark.parametrize("system", ["Galileo", "GPS"])
+def test_taking_an_error_away_promises_no_miracle(system):
+    sources = {name: SOURCES[name] for name in ("the satellites' errors", "code multipath")}
+    with ThreadPoolExecutor(1) as thread:
+        ratios = advice("rough real time", system, range(4), sources, executor=thread)
+    assert all(min(of) >= 0.6 and max(of) < 2 for of in ratios.values()), ratios
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"latitude_deg": -30}, r"a place 7,\d+ km away"),
+        ({"walker": (36, 3, 1)}, "another walker"),
+        ({"inclination_deg": 80}, "another inclination_deg"),
+    ],
+)
+def test_a_twin_that_keeps_its_old_sky_says_so_and_the_cure_works(twin, fields, words):
+    with pytest.warns(kp.DataWarning, match=f"{words}.*orbits=None and elevation_mask_deg=5"):
+        replace(twin, **fields)
+    with warnings.catch_warnings(action="error"):
+        replace(twin, height_m=twin.height_m + 10, start_s=60)
+        kp.simulate(replace(twin, **fields, orbits=None, elevation_mask_deg=5, duration_s=60))
 
 
 def test_a_short_run_or_a_scenario_is_refused(run):
@@ -142,5 +254,5 @@ def test_a_short_run_or_a_scenario_is_refused(run):
 def test_the_example_of_the_manual_runs(capsys):
     page = (Path(__file__).parents[2] / "docs/worlds.md").read_text()
     exec(page.split("```python")[1].split("```")[0], {})
-    as_it_is, steady = (float(line.split()[-2]) for line in capsys.readouterr().out.splitlines())
+    as_it_is, steady = map(float, re.findall(r"([\d.]+) min \(", capsys.readouterr().out))
     assert steady < as_it_is / 2

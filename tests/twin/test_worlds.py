@@ -1,6 +1,7 @@
 """Each level of `WORLDS` is held to the measurements that it came from."""
 
 import csv
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,6 +11,8 @@ from real_sets import station
 import kepler_ppp as kp
 from kepler_support.cli import runner
 from kepler_support.twin import changes, place, series
+
+pytestmark = pytest.mark.filterwarnings("ignore:these levels of the twin are assumed")
 
 
 @cache
@@ -103,6 +106,18 @@ def test_rough_real_time_is_an_hour_of_galileos_service(data, letter):
         share = 2 * (1 - np.exp(-300 * steps / world["satellite_clock_error_time_s"]))
         change_m = spread_m(errors_m[steps:] - errors_m[:-steps])
         assert sigma_m * np.sqrt(share) == pytest.approx(change_m, rel=0.15)
+
+
+@pytest.mark.parametrize("name", ["WTZZ", "BOR1 CODE", "BOR1 GRG", "CCJ2", "AIRA", "F9P", "MADR"])
+def test_no_sound_real_set_is_refused_and_none_has_a_level_of_zero(data, name):
+    twin = twin_of(data, name)
+    by_band = twin.code_noise_m, twin.code_multipath_m, twin.phase_noise_m
+    assert twin.phase_multipath_m > 0 and all(of[band] for of in by_band for band in twin.bands)
+
+
+def test_madr_with_steady_clocks_takes_minutes_still(data):
+    steady = replace(twin_of(data, "MADR"), satellite_clock_error_m=0, orbit_error_m=0)
+    assert 5 <= np.median(kp.monte_carlo(steady, 200).convergence_time_s()) / 60 <= 15
 
 
 @pytest.mark.parametrize("name", ["SEPT static", "SEPT moving"])
