@@ -1,6 +1,6 @@
 """Whether a twin predicts the waits of the world, or the station, that it was measured on.
 
-With the real data, it renews the recording from which notebook 7 draws them.
+With the real data, it renews the recording from which notebook C draws them.
 """
 
 import warnings

@@ -35,12 +35,12 @@ def value(number, start, column=0):
 
 def shared_quotes():
     return {
-        "paper": wait("08", "an epoch every 1 s"),
+        "in_time": value("08", "3-D |", 3),
+        "humid": wait("09", "Kepler at CCJ2"),
         "kepler": wait("09", "Good: + perfect"),
         "rough": wait("09", "Rough: today's GPS |"),
-        "short_lived": wait("09", "Rough GPS, lasting 10 s"),
+        "short_lived": wait("09", "GPS, lasting 10 s"),
         "good": wait("09", "Good: today's GPS |"),
-        "perfect_gps": wait("09", "Neither"),
         "links": wait("13", "As above", 1),
         "stations": wait("13", "As above", 2),
         "weighted": value("12", "Galileo and GPS | weighted", 1),
@@ -50,11 +50,10 @@ def shared_quotes():
 def readme():
     text = Path(__file__).parents[1].joinpath("README.md").read_text()
     quotes = [
-        "every second, the wait is {paper}",
-        "at a good station, it is {kepler}",
-        "GPS waits {rough}, or {short_lived} if",
-        "With a good service it waits {good}",
-        "would wait only {perfect_gps}",
+        "{in_time:g} % of the runs make them",
+        "the wait is {kepler}, and with a humid one's {humid}",
+        "from {short_lived} to {rough}",
+        "a good one {good}",
         "Kepler's user waits {links}",
         "no links {stations}",
         "A Danish station needed {weighted:g} min",
@@ -67,7 +66,12 @@ def notebook_0():
     text = "\n".join(cell.source for cell in runner.read(runner.find("00")).cells)
     leo, iono = "LEO satellites' changing error: ", "Error of the network's ionosphere: "
     found = shared_quotes() | {
-        "in_time": value("08", "3-D |", 3),
+        "paper": wait("08", "an epoch every 1 s"),
+        "sparse": wait("08", "an epoch every 30 s"),
+        "perfect_gps": wait("09", "Neither"),
+        "real_sky": wait("09", "GPS under the real sky"),
+        "moving": [wait("09", f"Moving: {name}") for name in ("GPS", "Kepler")],
+        "kind_galileo": wait("09", "Galileo with 8 mm, E1/E5a"),
         "narrow": wait("09", "no wideband code"),
         "three_s": round(value("10", "Kepler E1/E5/E6 |"), -1),
         "two_min": value("10", "Kepler E1/E5 |") / 60,
@@ -80,7 +84,11 @@ def notebook_0():
     }
     quotes = [
         "not certain: {paper}, and {in_time:g} % of the runs",
-        "Kepler would take {kepler}",
+        "makes it {sparse}",
+        "Kepler would take {kepler} at a good one, and {humid}",
+        "{real_sky} under a real sky",
+        "{moving[0]} with GPS, and {moving[1]} with Kepler",
+        "{kind_galileo} without one",
         "With a rough service, {rough}, or {short_lived} if",
         "With a good one, {good}",
         "GPS takes {perfect_gps}",
@@ -92,7 +100,7 @@ def notebook_0():
         "Kepler then takes {links}, or {forces} if",
         "without links give {stations}",
         "Galileo takes {galileo}",
-        "cut that to between {leo[0]:g} and {leo[1]:g}",
+        "cut the first to between {leo[0]:g} and {leo[1]:g}",
         "ionosphere to between {iono[0]:g} and {iono[1]:g}",
     ]
     findings = text.split("## What the course finds")[1].split("\n## ")[0]
@@ -112,3 +120,14 @@ def test_the_findings_quote_the_stored_outputs_and_no_other_number(page):
 def test_the_readmes_figure_is_notebook_9s():
     picture = refresh_notebooks.readme_picture(runner.read(runner.find("09")))
     assert refresh_notebooks.README_FIGURE.read_bytes() == picture, "run make notebooks"
+
+
+def test_each_lab_fits_its_three_hours_by_notebook_0s_estimates():
+    """Those are for reading, and the exercises take as long again."""
+    text = "\n".join(cell.source for cell in runner.read(runner.find("00")).cells)
+    minutes = dict(re.findall(r"^\| \[(\w+)\. .*\| (\d+) \|$", text, re.M))
+    plan = Path(__file__).parents[1].joinpath("docs/teaching.md").read_text()
+    labs = re.findall(r"^\| \d\. [^|]+\| ([^|]+) \|", plan, re.M)
+    assert len(labs) == 4
+    for lab in labs:
+        assert 120 <= 2 * sum(int(minutes[name]) for name in lab.split(", ")) <= 180, lab

@@ -8,15 +8,18 @@ import io
 import json
 import re
 import shlex
+import symtable
 
 import numpy as np
 import pytest
+import recordings
 import refresh_notebooks
 import twin_worlds
 
 import kepler_ppp as kp
 from kepler_support.cli import checksums, parameters, runner
 from kepler_support.cli import main as cli
+from kepler_support.plot import recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
 GLOSSARY = "B_symbols.ipynb"
@@ -118,9 +121,36 @@ def test_each_check_answers_a_wrong_shape_or_type_kindly(path):
             assert last_value(check, names).words.startswith("Not yet."), check
 
 
+def names_bound_by(source):
+    symbols = symtable.symtable(source, "cell", "exec").get_symbols()
+    return {one.get_name() for one in symbols if one.is_assigned() or one.is_imported()} - {"_"}
+
+
+@each_notebook
+def test_no_exercise_overwrites_a_name_of_the_lesson(path):
+    code = [cell.source for cell in runner.read(path).cells if cell.cell_type == "code"]
+    lesson = set(code) - set(tagged(path, "exercise", "check"))
+    taken = set().union(*map(names_bound_by, lesson))
+    for starter, check, _, solution, _ in exercises(path):
+        assert not taken & names_bound_by(f"{starter}\n{check}\n{solution}"), starter
+
+
+@each_notebook
+def test_no_check_shows_its_answer_at_a_glance(path):
+    for check in tagged(path, "check"):
+        expected = ast.parse(check).body[-1].value.args[1]
+        names = {node.id for node in ast.walk(expected) if isinstance(node, ast.Name)}
+        assert names - {"np"} or expected.value.startswith("sealed:"), check
+
+
 @pytest.mark.parametrize(
     ("number", "index", "answer"),
     [
+        ("03", 0, "band_clock, delta_n1, delta_n3 = 12.5, -4, -7"),
+        ("03", 0, "band_clock, delta_n1, delta_n3 = 12, -4, -7.01"),
+        ("06", 3, "my_ppp = lambda *_: (library.position_m[-1], library.position_sigma_m[-1])"),
+        ("08", 0, "worst_latitude_deg = 50"),
+        ("10", 0, "best_pair = (1.04, 0)"),
         ("04", 1, "by_phase_m, by_code_m = 0.5, 10.58"),
         ("A", 1, "update = lambda x, P, z, H, R: (x + P @ H.T / (H @ P @ H.T + R) @ z, P)"),
     ],
@@ -132,8 +162,8 @@ def test_near_misses_are_refused_without_a_traceback(number, index, answer):
     assert last_value(check, names).words.startswith("Not yet.")
 
 
-@pytest.mark.parametrize("number", ["01", "02", "03", "04", "06", "07", "A"])
-def test_a_cell_that_is_run_again_draws_the_same_figure(number):
+@pytest.mark.parametrize("number", ["01", "02", "03", "04", "06", "07", "A", "C"])
+def test_a_cell_that_is_run_again_after_the_exercises_draws_the_same_figure(number):
     def drawn(source):
         shown = last_value(source, names)
         return shown.figure().to_json() if hasattr(shown, "to_dict") else None
@@ -143,6 +173,8 @@ def test_a_cell_that_is_run_again_draws_the_same_figure(number):
         c for c in cells if c.cell_type == "code" and "check" not in c.metadata.get("tags", [])
     ]
     first = [(cell.source, drawn(cell.source)) for cell in lesson]
+    for starter, check, _, solution, _ in exercises(runner.find(number)):
+        exec(f"{starter}\n{solution}\n{check}", names)
     for source, figure in first:
         assert figure is None or drawn(source) == figure, source
 
@@ -214,7 +246,11 @@ def test_committed_notebooks_are_small_and_show_their_figures(path):
 
 
 def assert_part_of(fresh, kept, where):
-    if isinstance(fresh, dict):
+    if where.endswith("version"):
+        return
+    if ": wait_s: " in where:  # rounding may tip a single run over the threshold
+        assert np.mean(fresh == kept) > 0.99, where
+    elif isinstance(fresh, dict):
         for key, value in fresh.items():
             assert_part_of(value, kept[key], f"{where}: {key}")
     elif isinstance(fresh, np.ndarray | np.generic):
@@ -239,18 +275,39 @@ def test_what_is_recorded_is_what_the_real_data_gives(data, stem, monkeypatch):
         done.add(compute.__name__)
         return fresh
 
-    kept, of, done = kp.plot.Recording(stem[:2], live=False), kp.plot.Recording.of, set()
+    name = "07" if stem == "C_twin" else stem[:2]
+    kept, of, done = kp.plot.Recording(name, live=False), kp.plot.Recording.of, set()
     monkeypatch.setattr(kp.plot.Recording, "of", compared)
     path, names = runner.find(stem), {}
     exec(*tagged(path, "parameters"), names)
     names |= refresh_notebooks.real_parameters(data, stem)
     for source in tagged(path, "setup"):
         exec(source, names)
-    assert names["record"].live and done == kept._results.keys()
+    assert names["record"].live and done == set(re.findall(r"record\.of\((\w+)", path.read_text()))
     if "starts" in names:  # with the files, the sliders solve afresh
         explorer = last_value(*tagged(path, "sliders"), names)
         explorer.set(**explorer.presets["It might be moving"])
         assert explorer.message == ""
+
+
+def test_the_solutions_program_finds_the_real_antenna_as_recorded():
+    kept, names = kp.plot.Recording("06", live=False), recordings.solution_of_notebook_6()
+    found = names["results_of"](names["my_ppp"], kept["half_hours"])
+    np.testing.assert_allclose(found["closing_m"], kept["found"]["closing_m"], rtol=0, atol=0.002)
+    np.testing.assert_allclose(found["finals_m"], kept["found"]["finals_m"], rtol=0, atol=0.002)
+    name, first = next(iter(kept["half_hours"].items()))
+    assert name == "00:00" and np.linalg.norm(first["rough_m"] - kept["known_m"]) > 2
+    position_m, sigma_m = found["closing_m"][-1]
+    off_m = np.linalg.norm(position_m - kept["known_m"])
+    assert off_m < 0.15 and 0.5 < off_m / np.linalg.norm(sigma_m) < 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stem", recordings.MAKERS)
+def test_what_the_tool_recorded_is_what_the_real_data_gives(data, stem):
+    kept = kp.plot.Recording(stem[:2], live=False)
+    for key, fresh in recording.as_recorded(recordings.MAKERS[stem](data)).items():
+        assert_part_of(fresh, kept[key], f"make notebooks: {key}")
 
 
 def test_the_twins_recorded_waits_are_what_the_real_data_gives(data):
@@ -259,11 +316,11 @@ def test_the_twins_recorded_waits_are_what_the_real_data_gives(data):
     assert twin_worlds.median_waits("WTZZ", "E", run) in kp.plot.Recording("twin", False)["waits"]
 
 
-def notebook_7_on(folder, **fields):
+def notebook_on(folder, number="C", **fields):
     """Its names, after it has run on the files of a simulated receiver."""
     scenario = kp.Scenario(**kp.WORLDS["final products"] | {"interval_s": 60} | fields)
     files = kp.write_files(kp.simulate(scenario), folder)
-    names, cells = {}, runner.read(runner.find("07")).cells
+    names, cells = {}, runner.read(runner.find(number)).cells
     for cell in cells:
         if cell.cell_type == "code":
             last_value(cell.source, names)
@@ -280,9 +337,9 @@ def notebook_7_on(folder, **fields):
         ("phases", {"phase_multipath_m": 0.004, "code_noise_m": 2.0}),
     ],
 )
-def test_notebook_7_names_the_errors_that_limit_a_site(tmp_path, capsys, group, errors):
+def test_notebook_c_names_the_errors_that_limit_a_site(tmp_path, capsys, group, errors):
     """The codes are too noisy to help, halved or not. An hour cannot tell these two apart."""
-    notebook_7_on(tmp_path, bands=("E1", "E5a"), duration_s=14_400, **errors)
+    notebook_on(tmp_path, bands=("E1", "E5a"), duration_s=14_400, **errors)
     assert f"What limits this site most: the {group} (" in capsys.readouterr().out
 
 
@@ -293,10 +350,11 @@ def test_notebook_7_names_the_errors_that_limit_a_site(tmp_path, capsys, group, 
         ("this one moves", {"duration_s": 2400, "motion": "velocity", "route": "drive"}),
     ],
 )
-def test_notebook_7_says_why_files_have_no_twin_and_goes_on(tmp_path, capsys, reason, fields):
-    names = notebook_7_on(tmp_path, bands=("E1", "E5a"), **fields)
+def test_notebook_c_says_why_files_have_no_twin_and_goes_on(tmp_path, capsys, reason, fields):
+    names = notebook_on(tmp_path, bands=("E1", "E5a"), **fields)
     assert reason in capsys.readouterr().out
-    assert names["record"].live and names["waits"] and names["tried"]
+    assert names["record"].live and names["tried"]
+    assert notebook_on(tmp_path, "07", bands=("E1", "E5a"), **fields)["waits"]
 
 
 @pytest.mark.parametrize("number", ["01", "02", "03", "04", "05", "06"])

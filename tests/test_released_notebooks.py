@@ -9,13 +9,14 @@ from pathlib import Path
 import nbformat
 import numpy as np
 import pytest
-import refresh_notebooks
 
 from kepler_support.plot import recording
 
-RELEASE = "53b474f"
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
-each_notebook = pytest.mark.parametrize("stem", refresh_notebooks.REAL)
+STEMS = "07_real_receiver", "11_moving_receiver", "12_two_minutes_today"
+# Only notebook 7 has read further results since.
+COPIES = [*(("53b474f", stem) for stem in STEMS), ("0eb5d11", STEMS[0])]
+each_notebook = pytest.mark.parametrize(("release", "stem"), COPIES)
 # Their loops over simulations read no recording, and would take a minute.
 FEWER_RUNS = {
     "11": {"monte_carlo(case, 200,": "monte_carlo(case, 3,", "in range(200)": "in range(2)"},
@@ -23,12 +24,12 @@ FEWER_RUNS = {
 }
 
 
-def released(path):
-    command = ["git", "-C", Path(__file__).parent, "show", f"{RELEASE}:{path}"]
+def released(release, path):
+    command = ["git", "-C", Path(__file__).parent, "show", f"{release}:{path}"]
     try:
         return subprocess.run(command, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"needs git, and a history that holds the release {RELEASE}")
+        pytest.skip(f"needs git, and a history that holds the release {release}")
 
 
 def run_cell(source, names):
@@ -42,8 +43,8 @@ def run_cell(source, names):
 
 @pytest.mark.slow
 @each_notebook
-def test_a_released_notebook_runs_on_todays_code_and_recordings(stem):
-    notebook = nbformat.reads(released(f"notebooks/{stem}.ipynb").decode(), 4)
+def test_a_released_notebook_runs_on_todays_code_and_recordings(release, stem):
+    notebook = nbformat.reads(released(release, f"notebooks/{stem}.ipynb").decode(), 4)
     sources = [cell.source for cell in notebook.cells if cell.cell_type == "code"]
     for many, few in FEWER_RUNS.get(stem[:2], {}).items():
         assert sum(many in source for source in sources) == 1
@@ -72,10 +73,10 @@ def assert_keeps(now, then, where):
 
 
 @each_notebook
-def test_every_released_recording_keeps_its_key_and_its_shape(stem):
+def test_every_released_recording_keeps_its_key_and_its_shape(release, stem):
     name = f"{stem[:2]}.json.gz"
     packed = (
         (recording.SHIPPED / name).read_bytes(),
-        released(f"kepler_support/plot/recorded/{name}"),
+        released(release, f"kepler_support/plot/recorded/{name}"),
     )
     assert_keeps(*(json.loads(gzip.decompress(one)) for one in packed), name)

@@ -43,7 +43,7 @@ def real_run(data, name, system):
 
 
 def median_waits(name, system, run, fix=False):
-    """A real run's beside its twin's, as notebook 7 reads them from the recording "twin"."""
+    """A real run's beside its twin's, as notebook C reads them from the recording "twin"."""
     hours, threshold_m = range(max(1, round(run.time_s[-1] / 3600))), 0.05 if fix else 0.2
     runs = (5 if fix else 40) if name in REAL_DAYS else 100
     real_s = [one.convergence_time_s(threshold_m) for one in cold_starts(run, hours, fix)]

@@ -7,7 +7,6 @@ With the real data, it first renews what the notebooks record of it.
 
 import argparse
 import base64
-import json
 import os
 import tempfile
 import time
@@ -16,6 +15,7 @@ from typing import Any
 from unittest import mock
 
 import nbformat
+import recordings
 
 from kepler_support.cli import checksums, report, runner, widgets
 from kepler_support.core import files
@@ -26,13 +26,13 @@ REAL = {
     "07_real_receiver": "ESBC",
     "11_moving_receiver": "SEPT moving",
     "12_two_minutes_today": "ESBC",
+    "C_twin": "ESBC",
 }
 README_FIGURE = Path(__file__).parents[1] / "docs" / "ladder.png"
 
 
 def real_parameters(data: Path, stem: str) -> dict[str, Any]:
-    given = json.loads((data / "sets.json").read_text())[REAL[stem]]
-    found = {k: v if k.endswith("_m") else [str(data / p) for p in v] for k, v in given.items()}
+    found = recordings.files_of(data, REAL[stem])
     return {"drive_files": found} if stem.startswith("11") else found
 
 
@@ -87,5 +87,7 @@ if __name__ == "__main__":
         began = time.perf_counter()
         if path.stem in REAL and given.data:
             renew_recording(path, given.data)
+        if path.stem in recordings.MAKERS and given.data:
+            recordings.renew(path.stem, given.data)
         refresh(path)
         print(f"{path.name}: {time.perf_counter() - began:.0f} s")

@@ -1,11 +1,15 @@
 """Checks an answer to an exercise, and replies kindly."""
 
+import ast
+import base64
 import html
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+_SEALED = "sealed:"
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ def check(
 
     answer, expected: numbers, arrays, texts or bools, or tuples of them. None is no answer yet. An
         answer may be a function without arguments, so that an error in it gets a reply too.
+        To hide the expected value from a glance, give "sealed:" and then its `repr` in base64.
     hint: for a wrong answer. A wrong shape or type is named besides.
     within: numbers may be off by this share of the largest expected one, in each part of a tuple.
     mistakes: a dict from typical wrong answers to hints of their own.
@@ -39,6 +44,8 @@ def check(
     >>> kp.check(0.19, 0.1903, hint="Divide the speed of light by the frequency.")
     Right.
     """
+    if isinstance(expected, str) and expected.startswith(_SEALED):
+        expected = ast.literal_eval(base64.b64decode(expected.removeprefix(_SEALED)).decode())
     if callable(answer):
         try:
             answer = answer()
@@ -48,7 +55,8 @@ def check(
         return Reply(False, "No answer yet: fill in the cell above, run it, then run this one.")
     if _agree(answer, expected, within):
         return Reply(True, "Right.")
-    known = (words for wrong, words in (mistakes or {}).items() if _agree(answer, wrong, within))
+    near = max(within, 0.005)  # a typical mistake may be typed in rounded
+    known = (words for wrong, words in (mistakes or {}).items() if _agree(answer, wrong, near))
     return Reply(False, f"Not yet. {_misfit(answer, expected)}{next(known, hint)}")
 
 

@@ -31,7 +31,7 @@ class Recording:
         if not live:
             known = [path.name.split(".")[0] for path in SHIPPED.glob("*.json.gz")]
             checks.choice("recording", name, known)
-            self._results = json.loads(gzip.decompress((SHIPPED / self._file).read_bytes()))
+            self._results = _read(self._file)
 
     def __repr__(self) -> str:
         if self.live:
@@ -49,7 +49,8 @@ class Recording:
         if self.live:
             self._results[compute.__name__] = _plain(compute())
             if folder := os.environ.get(RENEW):
-                _write(Path(folder) / self._file, self._results)
+                # Two notebooks may share a recording, and users' copies read its older results.
+                _write(Path(folder) / self._file, _read(self._file) | self._results)
         elif compute.__name__ not in self._results:
             raise ValueError(f"{compute.__name__} is not recorded; it needs the real files")
         return self[compute.__name__]
@@ -63,6 +64,15 @@ def renew(name: str, **results: Any) -> None:
     """Replace a shipped recording that no notebook computes."""
     with files.replacing(SHIPPED) as draft:
         _write(draft / f"{name}.json.gz", _plain(results))
+
+
+def as_recorded(value: Any) -> Any:
+    """As a reader will get it back: rounded."""
+    return _with_arrays(_plain(value))
+
+
+def _read(file: str) -> dict[str, Any]:
+    return dict(json.loads(gzip.decompress((SHIPPED / file).read_bytes())))
 
 
 def _write(path: Path, plain: dict[str, Any]) -> None:

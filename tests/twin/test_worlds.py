@@ -108,6 +108,14 @@ def test_rough_real_time_is_an_hour_of_galileos_service(data, letter):
         assert sigma_m * np.sqrt(share) == pytest.approx(change_m, rel=0.15)
 
 
+def test_without_its_first_epoch_galileos_rough_error_is_the_8_mm_of_notebook_9(data):
+    errors_m = range_errors_m(data, "Galileo HAS", "E")[1:]
+    for steps in 1, 2, 3, 4:
+        share = 2 * (1 - np.exp(-300 * steps / 180))
+        change_m = spread_m(errors_m[steps:] - errors_m[:-steps])
+        assert change_m / np.sqrt(share) == pytest.approx(0.008, rel=0.2)
+
+
 @pytest.mark.parametrize("name", ["WTZZ", "BOR1 CODE", "BOR1 GRG", "CCJ2", "AIRA", "F9P", "MADR"])
 def test_no_sound_real_set_is_refused_and_none_has_a_level_of_zero(data, name):
     twin = twin_of(data, name)

@@ -30,6 +30,9 @@ def reading_order() -> list[Path]:
 
 def write_sources(source: Path, executed: list[Path]) -> None:
     shutil.copytree(ROOT / "docs", source / "docs")
+    (source / "figures").mkdir()
+    for picture in (ROOT / "figures").glob("*.png"):
+        shutil.copy(picture, source / "figures")
     shutil.copy(HERE / "conf.py", source)
     shutil.copy(ROOT / "CITATION.cff", source)
     static = shutil.copytree(HERE / "static", source / "static")
