@@ -56,7 +56,7 @@ def readme():
         "a good one {good}",
         "Kepler's user waits {links}",
         "no links {stations}",
-        "A Danish station needed {weighted:g} min",
+        "a Danish station's median was {weighted:g} min",
     ]
     findings = text.split("## What the course finds")[1].split("\n## ")[0]
     return findings, [quote.format(**shared_quotes()) for quote in quotes]
@@ -70,7 +70,7 @@ def notebook_0():
         "sparse": wait("08", "an epoch every 30 s"),
         "perfect_gps": wait("09", "Neither"),
         "real_sky": wait("09", "GPS under the real sky"),
-        "moving": [wait("09", f"Moving: {name}") for name in ("GPS", "Kepler")],
+        "moving": [wait("09", f"Moving: {name}") for name in ("GPS, good", "Kepler")],
         "kind_galileo": wait("09", "Galileo with 8 mm, E1/E5a"),
         "narrow": wait("09", "no wideband code"),
         "three_s": round(value("10", "Kepler E1/E5/E6 |"), -1),
@@ -88,7 +88,7 @@ def notebook_0():
         "Kepler would take {kepler} at a good one, and {humid}",
         "{real_sky} under a real sky",
         "{moving[0]} with GPS, and {moving[1]} with Kepler",
-        "{kind_galileo} without one",
+        "{kind_galileo} if one",
         "With a rough service, {rough}, or {short_lived} if",
         "With a good one, {good}",
         "GPS takes {perfect_gps}",
@@ -100,7 +100,7 @@ def notebook_0():
         "Kepler then takes {links}, or {forces} if",
         "without links give {stations}",
         "Galileo takes {galileo}",
-        "cut the first to between {leo[0]:g} and {leo[1]:g}",
+        "cut the longer wait to between {leo[0]:g} and {leo[1]:g}",
         "ionosphere to between {iono[0]:g} and {iono[1]:g}",
     ]
     findings = text.split("## What the course finds")[1].split("\n## ")[0]
