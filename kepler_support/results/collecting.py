@@ -117,7 +117,11 @@ class BatchCollector:
     def _doubt_truth(self, epoch: int, slipped: Array) -> None:
         """If the true integers miss a slip, (K, M), they are unknown for the rest of that arc."""
         true = self.truth.get("ambiguity_cycles")
-        if true is None or not (missed := slipped & (true[epoch] == true[epoch - 1])).any():
+        if true is None:
+            return
+        # One band may draw its old integer again by chance, but hardly all of a satellite's.
+        is_redrawn = (np.abs(true[epoch] - true[epoch - 1]) > 0).any(axis=1, keepdims=True)
+        if not (missed := slipped & ~is_redrawn).any():
             return
         true = self.truth["ambiguity_cycles"] = true.astype(float)  # a copy, and ours to change
         same_arc = np.logical_and.accumulate(true[epoch:] == true[epoch])
