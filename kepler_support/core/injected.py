@@ -4,8 +4,10 @@ papermill sets every name that it is given, and only logs one that the notebook 
 it set shows in IPython's history, as a cell that begins "# Parameters".
 """
 
+import ast
 from collections.abc import Collection, MutableMapping
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 from kepler_support.core import checks, typed
@@ -43,19 +45,30 @@ def _from_history(cells: list[str]) -> tuple[dict[str, Any], list[str]]:
     defaults: dict[str, Any] = {}
     listed: dict[str, Any] = {}  # what is set along with `other_fields`
     injected: list[str] = []
-    for source in cells[:-1]:  # the last is running now
+    for before, source in pairwise(cells[:-1]):  # the last is running now
         with suppress(SyntaxError):
             found = typed.assigned(source)
             if "read_parameters(" in source:
                 defaults, injected = {}, []
-            elif source.startswith(_MARK) and defaults:
+            elif source.startswith(_MARK) and _sets_parameters(before):
                 injected += found
             elif OTHER_FIELDS in found:  # the parameters cell, whatever ran before it
                 listed |= found
                 defaults, injected = dict(listed), []
+            elif source.startswith(_MARK):  # a user may begin a cell so too: read, but accept it
+                defaults, injected = dict.fromkeys(found) | defaults, injected + list(found)
             elif OTHER_FIELDS not in defaults:
                 defaults |= found
     return defaults, injected
+
+
+def _sets_parameters(source: str) -> bool:
+    """papermill injects right after the parameters cell, which mostly does nothing but assign."""
+    with suppress(SyntaxError):
+        kinds = {type(statement) for statement in ast.parse(source).body}
+        only_assigns = bool(kinds) and kinds <= {ast.Assign, ast.AnnAssign}
+        return only_assigns or OTHER_FIELDS in typed.assigned(source)
+    return False
 
 
 def _is_headless(names: Names) -> bool:

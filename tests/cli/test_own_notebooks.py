@@ -11,6 +11,8 @@ import kepler_ppp as kp
 from kepler_support.cli import main as cli
 from kepler_support.cli.widgets import PLOTLY
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def in_a_folder_of_its_own(tmp_path, monkeypatch):

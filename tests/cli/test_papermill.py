@@ -92,6 +92,17 @@ def test_papermill_writes_what_the_command_writes_or_nothing(tmp_path):
     assert "Error" not in str(nbformat.read(tmp_path / "out.ipynb", 4).metadata.papermill)
 
 
+def test_a_users_own_cell_may_begin_as_papermills_does():
+    own = ["", "import numpy as np\nsize = 3", "# Parameters\nrate = 0.1\n"]
+    names = {"In": [*own, "read"], "get_ipython": HeadlessShell, "size": 3, "rate": 0.1}
+    kp.read_parameters(names)
+    names |= {"In": [*own, "# Parameters\nrate = '1e-3'\n", "read"], "rate": "1e-3"}
+    kp.read_parameters(names)
+    assert names["rate"] == 0.001
+    with pytest.raises(ValueError, match="did you mean rate"):
+        kp.read_parameters(names | {"In": [*own, "# Parameters\nrat = 1\n", "read"], "rat": 1})
+
+
 def test_a_readers_own_variables_are_left_alone():
     defaults = next(c.source for c in runner.read(runner.find("00")).cells if c.cell_type == "code")
     read = "import kepler_ppp as kp; kp.read_parameters(globals())"

@@ -217,6 +217,7 @@ def test_levels_below_the_typical_ones_stay_where_the_data_tell_them():
     assert twin.phase_multipath_m == pytest.approx(0.0003, rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", ["Galileo", "GPS"])
 def test_taking_an_error_away_promises_no_miracle(system):
     sources = {name: SOURCES[name] for name in ("the satellites' errors", "code multipath")}
