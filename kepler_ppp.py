@@ -66,7 +66,7 @@ from kepler_support.simulation.worlds import WORLDS
 if TYPE_CHECKING:
     from kepler_support import plot
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "CORRECTIONS", "WORLDS", "Batch", "DataWarning", "Measurements", "Network", "Scenario", "Shell",
     "Solution", "Summary", "Term", "Tuning", "Waits", "check", "covariance_analysis",
