@@ -50,7 +50,8 @@ class Recording:
             self._results[compute.__name__] = _plain(compute())
             if folder := os.environ.get(RENEW):
                 # Two notebooks may share a recording, and users' copies read its older results.
-                _write(Path(folder) / self._file, _read(self._file) | self._results)
+                older = _read(self._file) if (SHIPPED / self._file).exists() else {}
+                _write(Path(folder) / self._file, older | self._results)
         elif compute.__name__ not in self._results:
             raise ValueError(f"{compute.__name__} is not recorded; it needs the real files")
         return self[compute.__name__]

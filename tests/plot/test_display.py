@@ -10,7 +10,7 @@ from PIL import Image
 
 import kepler_ppp as kp
 from kepler_support.core.constants import BANDS
-from kepler_support.plot import export, static
+from kepler_support.plot import export, recording, static
 
 
 def parabola(scale=1.0):
@@ -129,3 +129,16 @@ def test_an_animation_opens_on_its_first_frame_and_its_picture_shows_the_last():
     assert film.figure().data[0].y[-1] == 32
     assert shown["image/png"] == export.still(film.figure())["image/png"]
     assert kp.plot.animation({"only": parabola()})._repr_mimebundle_()
+
+
+def test_renewing_keeps_a_recordings_other_results_and_can_begin_a_new_one(tmp_path, monkeypatch):
+    def fresh():
+        return "new"
+
+    monkeypatch.setenv(recording.RENEW, str(tmp_path))
+    shipped = kp.plot.Recording("twin", live=False)["waits"]
+    for name in "twin", "mine":
+        kp.plot.Recording(name, live=True).of(fresh)
+    monkeypatch.setattr(recording, "SHIPPED", tmp_path)
+    twin, mine = (kp.plot.Recording(name, live=False) for name in ("twin", "mine"))
+    assert (twin["waits"], twin["fresh"], mine["fresh"]) == (shipped, "new", "new")
