@@ -778,8 +778,8 @@ def twin(measurements: Measurements) -> Scenario:
     measurements: half an hour or more of a receiver at rest. They give the place, bands, interval,
         span and sky too; `start_s` = 0 is their first epoch. It predicts float waits only.
 
-    A level that the data cannot tell gets a typical value, and a warning names it. Real waits may
-    be two or three times as long, for a twin's filter knows its noise and meets no lasting error.
+    A level that the data cannot tell gets a typical value, and a warning names it. Real waits of
+    short files may be several times as long, partly because a twin meets no lasting error.
 
     >>> station = kp.Scenario(**kp.WORLDS["final products"], interval_s=30, duration_s=7200)
     >>> round(kp.twin(kp.simulate(station)).code_noise_m["E6"], 1)

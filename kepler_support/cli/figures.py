@@ -7,7 +7,6 @@ from typing import Any
 
 from kepler_support.cli import editions, parameters, runner
 from kepler_support.core import checks, files
-from kepler_support.records.fields import plain
 from kepler_support.simulation import stage
 
 NOTEBOOK = "05_convergence"
@@ -34,11 +33,10 @@ def regenerate(
     scenario = scenario_type(**{name: value for name, value in values.items() if name != "seed"})
     if len(stage.build(scenario, (seed,)).gps_s) < 2:  # also refuses a hopeless sky at once
         raise ValueError("duration_s must be at least interval_s: a figure needs two epochs")
-    fields = {name: plain(value) for name, value in vars(scenario).items()}
     with files.replacing(out) as draft:
         notebook = runner.read(runner.SHIPPED / f"{NOTEBOOK}.ipynb")
         notebook.cells = [c for c in notebook.cells if _TAGS & editions.tags(c)]
-        given = fields | sizes | {"seed": seed, "figure_dir": str(draft)}
+        given = vars(scenario) | sizes | {"seed": seed, "figure_dir": str(draft)}
         given = parameters.for_notebook(notebook, given, scenario_type)
         runner.execute(notebook, NOTEBOOK, given, timeout_s)
         if missing := [str(n) for n in range(1, 10) if not list(draft.glob(f"fig{n}_*.png"))]:

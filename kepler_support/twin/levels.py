@@ -108,19 +108,16 @@ def with_typical(models: list[Model], usual: Mapping[str, Any]) -> Fit:
             (model,) = [model for model in models if model.times_s == fit.times_s]
             held[key] = float(np.clip(model.room(key, fit), held[key] / 4, held[key]))
         if field == "phase_multipath_m":  # a level that is hidden shows no time either
-            time_s = "phase_multipath_time_s"
-            usual_s = min(_all(models, time_s), key=lambda one_s: abs(one_s - usual[time_s]))
-            models = [model for model in models if model.times_s[time_s] == usual_s]
+            time = "phase_multipath_time_s"
+            tried_s = {model.times_s[time] for model in models}
+            nearest_s = min(tried_s, key=lambda time_s: abs(time_s - usual[time]))
+            models = [model for model in models if model.times_s[time] == nearest_s]
         for _ in range(_HALVINGS):
             if best_fit(models, held).misfit <= limit:
                 break
             held[key] /= 2
         fit = best_fit(models, held)
     return replace(fit, assumed=tuple(held))
-
-
-def _all(models: list[Model], field: str) -> set[float]:
-    return {model.times_s[field] for model in models}
 
 
 def _times_s(tables: Iterable[Array], fewest_epochs: int = 4) -> list[float]:
