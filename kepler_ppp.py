@@ -51,6 +51,7 @@ from kepler_support.records.shells import Shell
 from kepler_support.records.terms import Term
 from kepler_support.records.tracked_sky import TrackedSky
 from kepler_support.records.tuning import Tuning
+from kepler_support.records.worlds import WORLDS
 from kepler_support.results import stopping
 from kepler_support.results.collecting import BatchCollector, RunCollector
 from kepler_support.results.network import NetworkErrors, orbit_sigmas
@@ -61,10 +62,10 @@ from kepler_support.results.waits import Waits
 from kepler_support.simulation import constellation, stage, studies
 from kepler_support.simulation.drawing import Parts, Simulation
 from kepler_support.simulation.stage import Sky
-from kepler_support.simulation.worlds import WORLDS
 
 if TYPE_CHECKING:
     from kepler_support import plot
+    from kepler_support.studies.cases import read_cases
 
 __version__ = "0.5.0"
 __all__ = [
@@ -72,9 +73,9 @@ __all__ = [
     "Solution", "Summary", "Term", "Tuning", "Waits", "check", "covariance_analysis",
     "decorrelation", "design_matrix", "filter_steps", "initialize", "integer_least_squares",
     "iono_factors", "load", "local_axes", "monte_carlo", "network_analysis", "plot", "precorrect",
-    "predict", "process_model", "read_parameters", "sample_files", "simulate", "simulate_runs",
-    "sky", "solve", "state_layout", "sweep", "transformation", "twin", "update", "waits",
-    "wavelengths_m", "write_files", "write_positions",
+    "predict", "process_model", "read_cases", "read_parameters", "sample_files", "simulate",
+    "simulate_runs", "sky", "solve", "state_layout", "sweep", "transformation", "twin",
+    "update", "waits", "wavelengths_m", "write_files", "write_positions",
 ]  # fmt: skip
 
 
@@ -821,19 +822,24 @@ def read_parameters(names: MutableMapping[str, Any]) -> None:
     injected.read(names, list(vars(Scenario())))
 
 
+_STUDIES = {"read_cases": "cases"}  # what is built on the paper, and its file in `studies`
+
+
 def __getattr__(name: str) -> Any:
-    """`kp.plot` is imported on first use."""
-    if name != "plot":
+    """`kp.plot` and the studies are imported on first use."""
+    if name == "plot":
+        return import_module("kepler_support.plot")
+    if name not in _STUDIES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return import_module("kepler_support.plot")
+    return getattr(import_module(f"kepler_support.studies.{_STUDIES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*globals(), "plot"]
+    return [*globals(), "plot", *_STUDIES]
 
 
 def main() -> int:
     """The entry point of the `kepler-ppp` command."""
     from kepler_support.cli import main as cli  # papermill is slow to import
 
-    return cli.main(Scenario, solve)
+    return cli.main()

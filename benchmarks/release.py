@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.timing import report
 
-RELEASE = "0eb5d11"
+RELEASE = "d850a35"
 _PROGRAM = """
 import contextlib, io, sys, timeit, warnings
 import kepler_ppp as kp
@@ -52,8 +52,8 @@ def _jobs(data: Path | None, out: str) -> dict[str, tuple[str, int, str]]:
     return jobs
 
 
-def unpack_release(folder: str) -> None:
-    archive = subprocess.check_output(["git", "archive", RELEASE])
+def unpack_release(folder: str, release: str = RELEASE) -> None:
+    archive = subprocess.check_output(["git", "archive", release])
     subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
 
 
@@ -65,3 +65,12 @@ def run(data: Path | None) -> None:
             times_s = [float(subprocess.check_output(command, cwd=at)) for at in 2 * [folder, "."]]
             then_s, now_s = min(times_s[::2]), min(times_s[1::2])
             report(name, f"{now_s:.2f} s, {now_s / then_s:.2f} times the release's", target)
+
+        four = "{a: {}, b: {phase_noise_m: 0.01}, c: {multipath_m: 0.1}, d: {start_s: 7200}}"
+        times_s = []
+        for words in [], ["-p", "cases", four]:
+            job = f"command('figures', '--out', {folder + '/out'!r}, *{words})"
+            command = [sys.executable, "-c", _PROGRAM.format(job=job, repeats=2)]
+            times_s.append(float(subprocess.check_output(command)))
+        one_s, four_s = times_s
+        report("figures of four cases", f"{four_s / one_s:.2f} times those of one", "3 at most")

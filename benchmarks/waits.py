@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import kepler_ppp as kp
-from benchmarks.release import RELEASE, unpack_release
+from benchmarks.release import unpack_release
 from benchmarks.timing import report
 from tests.drawn_waits import CASES, dense_day_s, holds, quantile, studies
 
@@ -29,12 +29,13 @@ _JOBS = (
     "kp.waits(cases, 24, 50)",
 )
 _STUDIES = 200
+RELEASE = "0eb5d11"  # the last before `waits`
 
 
 def _speed() -> None:
     """Each in a fresh Python, so that both pay once for starting their workers."""
     with tempfile.TemporaryDirectory() as folder:
-        unpack_release(folder)
+        unpack_release(folder, RELEASE)
         times_s = []
         for job, place in 2 * list(zip(_JOBS, [folder, Path.cwd()], strict=True)):
             command = [sys.executable, "-c", _PROGRAM.format(cases=CASES, job=job)]

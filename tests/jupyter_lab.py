@@ -22,6 +22,23 @@ QUIET = ["background-networking", "component-update", "sync", "quic", "gpu"]
 # What the page has really drawn, and not what the kernel believes.
 DRAWN = """() => [...document.querySelectorAll('.jupyter-widgets :is(.js-line, .point)')]
     .map(mark => mark.getAttribute('transform') ?? mark.getAttribute('d')).join()"""
+# The titles of a plotly figure that lie on each other or on its axes, or leave it.
+CLASHES = """figure => {
+    const parts = '.gtitle, .gtitle-subtitle, .annotation-text, .nsewdrag';
+    const boxes = [...figure.querySelectorAll(parts)]
+        .map(part => [part.textContent || part.tagName, part.getBoundingClientRect()])
+        .filter(([, box]) => box.width);
+    const frame = figure.querySelector('.main-svg').getBoundingClientRect(), found = [];
+    boxes.forEach(([words, a], i) => {
+        if (a.left < frame.left || a.right > frame.right || a.top < frame.top) found.push(words);
+        for (const [other, b] of boxes.slice(0, i)) {
+            const across = Math.min(a.right, b.right) - Math.max(a.left, b.left);
+            const down = Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top);
+            if (across > 1 && down > 1) found.push(`${words} | ${other}`);
+        }
+    });
+    return found;
+}"""
 
 
 @contextmanager

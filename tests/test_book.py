@@ -87,6 +87,9 @@ def test_the_widest_pages_fit_a_phone_and_have_their_formulas_set(book, address)
             assert page.evaluate("document.documentElement.scrollWidth") <= 375, path
             assert page.locator("[data-mjx-error], .math:not(:has(mjx-container))").count() == 0
             assert page.locator(".cell_output pre").evaluate_all(OVERFLOWS) == 0, path
+            for figure in page.locator(".kepler-figure").all():
+                figure.locator(".gtitle").wait_for()
+                assert figure.evaluate(jupyter_lab.CLASHES) == [], path
         page.goto(f"{address}/notebooks/00_start_here.html")
         assert page.locator("#what-the-course-finds td").nth(1).bounding_box()["width"] > 300
         assert page.faults == []

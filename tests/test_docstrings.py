@@ -25,7 +25,7 @@ WITH_EXAMPLES = [name for name, thing in THINGS.items() if ">>>" in thing.__doc_
 def names_to_explain(thing):
     if thing is kp.DataWarning:
         return set()
-    names = set(inspect.signature(thing).parameters) - {"self"}
+    names = {name for name in inspect.signature(thing).parameters if name[0] != "_"} - {"self"}
     if dataclasses.is_dataclass(thing) and thing.__name__ != "Layout":
         members = inspect.getmembers(
             thing, lambda one: hasattr(one, "fget") or hasattr(one, "func")

@@ -179,15 +179,6 @@ def test_a_cell_that_is_run_again_after_the_exercises_draws_the_same_figure(numb
         assert figure is None or drawn(source) == figure, source
 
 
-def is_on_a_step(control):
-    """Otherwise the browser moves it to one, and it reads another value than the case has."""
-    if not hasattr(control, "max"):
-        return True
-    place = np.log10(control.value) if hasattr(control, "base") else control.value
-    steps = (place - control.min) / control.step
-    return steps == pytest.approx(round(steps), abs=1e-6)
-
-
 def share_in_view(explorer):
     """The smallest share of a curve's points that lie within the axes on the screen."""
     layout, shares = json.loads(explorer._screen.figure)["layout"], [1]
@@ -223,7 +214,6 @@ def test_every_control_and_preset_changes_the_figure(path):
         explorer.set(**start | preset)
         assert explorer.message == "", name
         assert explorer.figure.to_json() != first, name
-        assert all(is_on_a_step(explorer.controls[moved]) for moved in preset), name
         assert share_in_view(explorer) > 0.85, name  # the first epochs' metres may be cut off
     explorer.set(**start)
     assert explorer.figure.to_json() == first
@@ -376,7 +366,7 @@ def test_more_noise_never_shortens_the_first_wait_that_notebook_5_states(sliders
     for noise_m in 0.003, 0.006, 0.0106:
         sliders_of_5.set(**sliders_of_5._starting_case() | {"phase_noise_E5_m": noise_m})
         title = sliders_of_5.picture.title
-        waits_s.append(int(re.search(r"σ from (\d+) s on; this run", title)[1]))
+        waits_s.append(60 * float(re.search(r"σ stays within 20 cm after (\S+) min", title)[1]))
     assert waits_s == sorted(set(waits_s))
 
 
@@ -407,7 +397,7 @@ def test_the_command_under_the_sliders_regenerates_what_is_on_screen(tmp_path):
     explorer.set(**explorer.presets["Today's GPS"])
     move(explorer.controls["tropo_walk_m"])
     _, *words = shlex.split(explorer.note)
-    assert cli.main(kp.Scenario, kp.solve, [*words, "--out", str(tmp_path)]) == 0
+    assert cli.main([*words, "--out", str(tmp_path)]) == 0
     pages = sorted(tmp_path.glob("*.html"))
     assert len(pages) == len(explorer.controls["figure"].options) == 9
     for page in pages:
@@ -426,7 +416,7 @@ def test_the_command_under_the_sliders_regenerates_what_is_on_screen(tmp_path):
 )
 def test_a_figure_is_the_same_in_both_its_notebooks(number, name):
     five = prepared(runner.find("05"))
-    drawn = five["figures"][name](five["solution"], five["scenario"])
+    drawn = five["of_all_cases"](five["figures"][name])
     assert drawn.figure().to_json() == prepared(runner.find(number))[name[:4]].figure().to_json()
 
 

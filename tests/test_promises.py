@@ -146,7 +146,7 @@ def summary_types(folder):
     """The entries of `summary.json`, for the files that `stored` has written."""
     out = Path(folder) / "solution"
     with contextlib.redirect_stdout(io.StringIO()):
-        cli.main(kp.Scenario, kp.solve, ["solve", str(folder), "--out", str(out)])
+        cli.main(["solve", str(folder), "--out", str(out)])
     summary = json.loads((out / "summary.json").read_text())
     return {name: type(value).__name__ for name, value in summary.items()}
 

@@ -4,15 +4,14 @@ import argparse
 import io
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
+import kepler_ppp as kp
 from kepler_support import doors
 from kepler_support.cli import figures, lab, listing, report, show
 from kepler_support.core.notes import printable
-from kepler_support.results.records import Solution
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -61,7 +60,13 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument(
         "--download", action="store_true", help="fetch the products that are missing"
     )
-    draw = executing("figures", "Regenerate Figs. 1-9.", "figures", "a Scenario field, or seed")
+    draw = executing(
+        "figures", "Regenerate Figs. 1-9.", "figures", "a Scenario field, seed or cases"
+    )
+    draw.add_argument(
+        "--from", type=Path, dest="record", metavar="RUN.JSON",
+        help="draw again what this file records; other options override it",
+    )  # fmt: skip
     draw.add_argument(
         "--width-in", type=float, metavar="W", help="of PNG and PDF, in inches; default: 8.6"
     )
@@ -89,9 +94,7 @@ def _shielded(arguments: Sequence[str]) -> list[str]:
     return [f" {w}" if i in values and w.startswith("-") else w for i, w in enumerate(arguments)]
 
 
-def main(
-    scenario_type: Any, solve: Callable[..., Solution], arguments: Sequence[str] | None = None
-) -> int:
+def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # not every encoding has σ
         sys.stdout.reconfigure(errors="replace")
     parser = _parser()
@@ -106,7 +109,8 @@ def main(
     try:
         if given.command == "solve":
             options = given.out, given.moving, given.known_position, given.download
-            doors.solve_command(solve, given.paths, *options, given.antenna, given.antenna_height)
+            antenna = given.antenna, given.antenna_height
+            doors.solve_command(kp.solve, given.paths, *options, *antenna)
             return 0
         if given.command == "lab":
             lab.start(given.dir, given.copy_only, given.no_solutions, rest)
@@ -124,9 +128,9 @@ def main(
             raise ValueError(f"--timeout must be at least 1, not {given.timeout}")
         if given.command == "figures":
             sizes = given.width_in, given.font_pt
-            figures.regenerate(scenario_type, given.pairs, given.out, given.timeout, *sizes)
+            figures.regenerate(given.pairs, given.record, given.out, given.timeout, *sizes)
         else:
-            report.write(scenario_type, given.notebook, given.pairs, given.out, given.timeout)
+            report.write(given.notebook, given.pairs, given.out, given.timeout)
     except (ValueError, OSError) as error:
         print(printable(f"kepler-ppp: {error}"), file=sys.stderr)
         return 1

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+import kepler_ppp as kp
 from kepler_support.cli import editions
 from kepler_support.core import checks, typed
 from kepler_support.core.injected import OTHER_FIELDS
@@ -58,12 +59,12 @@ def inject(notebook: Any, values: Mapping[str, Any]) -> None:
             notebook.cells.append(new_code_cell(source, metadata={"tags": [INJECTED]}))
 
 
-def for_notebook(notebook: Any, values: Mapping[str, Any], scenario_type: Any) -> dict[str, Any]:
+def for_notebook(notebook: Any, values: Mapping[str, Any]) -> dict[str, Any]:
     """Check the names, and gather the scenario's fields that the notebook does not list."""
     own = list(declared(notebook))
     if values and not own:
         raise ValueError('-p: the notebook has no cell tagged "parameters"')
-    fields = [field.name for field in dataclasses.fields(scenario_type)]
+    fields = [field.name for field in dataclasses.fields(kp.Scenario)]
     for name in values:
         checks.choice("-p", name, dict.fromkeys(own + fields if OTHER_FIELDS in own else own))
     result = {name: plain(value) for name, value in values.items() if name in own}

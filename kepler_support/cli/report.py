@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import kepler_ppp as kp
 from kepler_support.cli import (
     checksums,
     editions,
@@ -50,16 +51,14 @@ def _replaceable(path: Path) -> bool:
         return False
 
 
-def write(
-    scenario_type: Any, name: str, pairs: Iterable[Sequence[str]], out: Path, timeout_s: int
-) -> None:
+def write(name: str, pairs: Iterable[Sequence[str]], out: Path, timeout_s: int) -> None:
     import nbformat
 
     source = runner.find(name)
     notebook = runner.read(source)
-    fields = [field.name for field in dataclasses.fields(scenario_type)]
+    fields = [field.name for field in dataclasses.fields(kp.Scenario)]
     values = parameters.parse(pairs, fields, parameters.declared(notebook))
-    given = parameters.for_notebook(notebook, values, scenario_type)
+    given = parameters.for_notebook(notebook, values)
     with files.replacing(out) as draft:
         if "output_dir" in parameters.declared(notebook):
             given.setdefault("output_dir", str(draft))

@@ -88,7 +88,7 @@ def whole(field: str, value: object, low: int, high: float = math.inf) -> int:
 
 
 def seed(value: Seed) -> tuple[int, ...]:
-    parts = value if isinstance(value, tuple) else (value,)
+    parts = value if isinstance(value, tuple | list) else (value,)
     return tuple(whole("seed", part, 0) for part in parts)
 
 

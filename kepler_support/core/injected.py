@@ -23,7 +23,7 @@ def read(names: Names, fields: Collection[str]) -> None:
     if isinstance(names.get("In"), list):
         defaults, injected = _from_history(names["In"])
         # Any other variable may be the reader's own, and is left as it is.
-        usual = [*fields, *typed.PATHS, OTHER_FIELDS, "seed", "full_size"]
+        usual = [*fields, *typed.PATHS, OTHER_FIELDS, "seed", "full_size", "cases"]
         to_read = [*injected, *(name for name in defaults if name in usual)]
     else:
         defaults, injected = dict.fromkeys(name for name in names if name[0] != "_"), []

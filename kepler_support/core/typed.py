@@ -15,6 +15,8 @@ PAIRS = ("outage_s", "bands")  # for these, "420,10" is two numbers
 _ONE_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _COMMA_FRACTION = re.compile(r"\d,0\d|\d,\d+ *;")
 _COMMA_IN_DICT = re.compile(r"\{.*: *\d+,\d+ *[,;}]")
+_QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
+_PIECE = re.compile(rf"(?<!\w)(?:{_QUOTED.pattern})|.", re.DOTALL)  # an apostrophe opens no quote
 
 
 def assigned(source: str) -> dict[str, Any]:
@@ -51,7 +53,9 @@ def value_of(name: str, text: str, is_list: bool) -> Any:
             f"{name}: {word} seems to have a decimal comma; write numbers with a point, as in 0.3,"
             " and a list in brackets, as in [0.3, 0.1]"
         )
-    value = _value(text)
+    if name == "cases" and (cases := _pairs(word)):  # their names are text, whatever they look like
+        return _dict(name, [(_unquoted(key), _value(name, fields)) for key, fields in cases])
+    value = _value(name, text)
     return _switch(name, word) if name in _SWITCHES and isinstance(value, str) else value
 
 
@@ -61,33 +65,53 @@ def _switch(name: str, word: str) -> bool:
     return _YES_OR_NO[word.lower()]
 
 
-def _value(text: str) -> Any:
+def _value(name: str, text: str) -> Any:
     word = text.strip()
     if word.lower() in _WORDS:
         return _WORDS[word.lower()]
+    if pairs := _pairs(word):
+        return _dict(name, [(_value(name, key), _value(name, value)) for key, value in pairs])
     for read in (int, float, ast.literal_eval):
         try:
             return read(word)
         except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             continue
     if word[:1] + word[-1:] in ("[]", "()"):
-        return [_value(part) for part in _parts(word[1:-1])]
-    if word[:1] + word[-1:] == "{}":
-        pairs = [part.partition(":") for part in _parts(word[1:-1])]
-        if all(colon for _, colon, _ in pairs):
-            return {_value(key.strip()): _value(value.strip()) for key, _, value in pairs}
+        return [_value(name, part) for part in _parts(word[1:-1], ",")]
     return text
 
 
-def _parts(text: str) -> list[str]:
-    """Split at the commas that no bracket encloses."""
+def _pairs(word: str) -> list[tuple[str, str]] | None:
+    """The keys and values of what is written as a dict."""
+    if word[:1] + word[-1:] != "{}":
+        return None
+    entries = [_parts(entry, ":", most=2) for entry in _parts(word[1:-1], ",")]
+    return [(key, value) for key, value in entries] if set(map(len, entries)) == {2} else None
+
+
+def _dict(name: str, pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    keys = [key for key, _ in pairs]
+    for key in keys:
+        if isinstance(key, list | dict):
+            raise ValueError(f"{name}: {key} cannot be a name; put it in quotes")
+        if keys.count(key) > 1:
+            raise ValueError(f"{name}: {key!r} is given twice")
+    return dict(pairs)
+
+
+def _unquoted(word: str) -> str:
+    return word[1:-1] if _QUOTED.fullmatch(word) else word
+
+
+def _parts(text: str, separator: str, most: int | None = None) -> list[str]:
+    """Split at the separators that no bracket and no quotes enclose."""
     parts, depth = [""], 0
-    for letter in text:
-        depth += (letter in "[({") - (letter in "])}")
-        if letter == "," and depth <= 0:
+    for piece in _PIECE.findall(text):
+        depth += (piece in ("[", "(", "{")) - (piece in ("]", ")", "}"))
+        if piece == separator and depth <= 0 and len(parts) != most:
             parts.append("")
         else:
-            parts[-1] += letter
+            parts[-1] += piece
     return [part.strip() for part in parts if part.strip()]
 
 

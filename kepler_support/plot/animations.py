@@ -43,6 +43,9 @@ class _Animation(Picture):
         layout["height"] += _CONTROLS_HEIGHT
         return {"data": last["data"], "layout": layout, "frames": frames}
 
+    def _draft(self) -> Spec:
+        return self.to_dict()
+
     def _controls(self) -> Spec:
         def showing(label: str, frames: list[str | None] | None, duration_ms: float) -> Spec:
             timing = {"frame": {"duration": duration_ms}, "transition": {"duration": 0}}

@@ -28,14 +28,43 @@ def span(figure: Spec, name: str) -> list[float] | None:
         r[f"{letter}0"] for r in figure["layout"].get("shapes", []) if r[f"{letter}ref"] == short
     ]
     values = np.concatenate([rules, *(trace[letter] for trace in traces)])
-    values = np.log10(values[values > 0]) if axis["type"] == "log" else values[np.isfinite(values)]
+    values = values[np.isfinite(values)]
+    values = np.log10(values[values > 0]) if axis["type"] == "log" else values
     if not len(values) or not np.ptp(values):
         return None
     margin = (0.02 if letter == "x" else 0.1) * np.ptp(values)
     return [float(values.min() - margin), float(values.max() + margin)]
 
 
-def thin_log_ticks(figure: Spec) -> None:
+def holding(axis: Spec, spans: list[list[float] | None]) -> Spec:
+    """The axis, with a range that holds those spans that are known."""
+    if not (known := [one for one in spans if one]):
+        return axis
+    ends = [float(np.min(known)), float(np.max(known))]
+    is_reversed = known[0][0] > known[0][1]
+    return axis | {"autorange": False, "range": ends[::-1] if is_reversed else ends}
+
+
+def finish(figure: Spec) -> Spec:
+    """Settle what depends on the final ranges."""
+    _end_shades_at_the_edge(figure)
+    _thin_log_ticks(figure)
+    return figure
+
+
+def _end_shades_at_the_edge(figure: Spec) -> None:
+    layout = figure["layout"]
+    for name in names(layout):
+        letter = name[0]
+        for trace in traces_on(figure, name):
+            if "fill" in trace and np.isinf(trace[letter]).any():
+                ends = span(figure, name) or [0.0, 1.0]
+                layout[name] = holding(layout[name], [ends])
+                low, high = np.sort(np.power(10, ends) if layout[name]["type"] == "log" else ends)
+                trace[letter] = np.nan_to_num(trace[letter], nan=np.nan, neginf=low, posinf=high)
+
+
+def _thin_log_ticks(figure: Spec) -> None:
     """With under 0.3 decades to a tick, plotly labels every digit, and those of 6 to 9 collide."""
     layout = figure["layout"]
     for name in names(layout):

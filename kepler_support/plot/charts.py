@@ -1,6 +1,5 @@
 """Builds figures as plotly descriptions, with one look and one colour for each band."""
 
-import html
 import math
 from collections.abc import Sequence
 from typing import Any, Self, TypeAlias
@@ -10,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from kepler_support.core import checks
 from kepler_support.core.constants import Array, BandName, band_label
-from kepler_support.plot import axes, export, outlines
+from kepler_support.plot import axes, export, headings, outlines
 from kepler_support.plot.axes import Spec as Spec
+from kepler_support.plot.headings import plain_text as plain_text
 
 Names: TypeAlias = BandName | Sequence[BandName]  # a number stands for a band of that frequency
 Range: TypeAlias = tuple[float, float] | None
@@ -31,6 +31,7 @@ _COLORS = (
 _STYLES: dict[str, tuple[str, Spec]] = {
     "solid": ("lines", {"width": 1.8}),
     "thin": ("lines", {"width": 0.9}),
+    "nested": ("lines", {"width": 0.7}),
     "faint": ("lines", {"width": 0.9}),
     "dashed": ("lines", {"width": 1.4, "dash": "dash"}),
     "steps": ("lines", {"width": 1.8, "shape": "hv"}),
@@ -38,6 +39,8 @@ _STYLES: dict[str, tuple[str, Spec]] = {
     "points": ("markers", {}),
     "cloud": ("markers", {}),
 }
+_NESTING = 1.3  # how much wider a curve is than the next that lies on it
+_LEVEL_REACH = 6  # a range that fits errors widens so many times at most, to show a level
 _SCALES = {
     "signed": ["#2166AC", "#92C5DE", "#FFFFFF", "#F4A582", "#B2182B"],
     "size": ["#FFFFE5", "#FEE391", "#FB9A29", "#CC4C02", "#662506"],
@@ -46,11 +49,6 @@ _SCALES = {
 
 def is_band(name: str) -> bool:
     return name in _BAND_COLORS or name.endswith(" MHz")
-
-
-def plain_text(text: str) -> str:
-    """Plotly reads tags and dollar signs as markup."""
-    return html.escape(text, quote=False).replace("$", "&#36;").replace("\n", "<br>")
 
 
 def _axis(label: str, span: Range, log: bool) -> Spec:
@@ -66,11 +64,17 @@ def _axis(label: str, span: Range, log: bool) -> Spec:
     return axis
 
 
+def _numbers(values: ArrayLike) -> Array:
+    """With NaN for what is masked."""
+    return np.asarray(np.ma.filled(np.ma.asarray(values, float), np.nan))
+
+
 def _joined(curves: Array) -> Array:
     """The columns of (E, K) end to end, with a break after each."""
     thinned = curves[:: math.ceil(max(len(curves), 1) / MOST_POINTS)]
     joined = np.vstack([thinned, np.full(thinned.shape[1], np.nan)]).T.ravel()[:-1]
-    return _drawable(joined).astype(np.float32)
+    with np.errstate(over="ignore"):
+        return joined.astype(np.float32)
 
 
 def _drawable(values: Array) -> Array:
@@ -78,11 +82,28 @@ def _drawable(values: Array) -> Array:
     return np.where(np.abs(values) <= np.finfo(np.float32).max, values, np.nan)
 
 
+def _error_limit(error: Array, sigma: Array) -> float:
+    """The largest of either after the first tenth, but for the spell in which σ runs away.
+
+    That is an outage, and the fresh start after it.
+    """
+    tenth = len(error) // 10
+    error, sigma = (np.abs(part).reshape(len(part), -1) for part in (error, sigma))
+    error, sigma = (part.max(axis=1, initial=0, where=np.isfinite(part)) for part in (error, sigma))
+    counts = np.arange(len(error)) >= tenth
+    reached = sigma[: tenth + 1].min(initial=np.inf, where=sigma[: tenth + 1] > 0)
+    is_converging = reached < sigma[0] or sigma[-1] < reached
+    if is_converging and sigma[tenth:].max() > 10 * reached:
+        is_calm = counts & (sigma <= 1.5 * reached)
+        counts = is_calm if is_calm.any() else np.arange(len(error)) == np.argmax(sigma == reached)
+    return float(np.maximum(error, sigma)[counts].max(initial=0))
+
+
 def _by_name(names: Names, *arrays: ArrayLike) -> list[tuple[str, list[Array]]]:
     """Split arrays along their last axis, one part for each name, into (E, K) curves."""
     single = isinstance(names, str | float)
     listed = list(map(band_label, [names] if isinstance(names, str | float) else names))
-    given = [np.asarray(array) for array in arrays]
+    given = [_numbers(array) for array in arrays]
     depth = max(array.ndim for array in given)
     full = np.broadcast_arrays(*(a.reshape(a.shape + (1,) * (depth - a.ndim)) for a in given))
     if not single and (depth < 2 or full[0].shape[-1] != len(listed)):
@@ -102,6 +123,7 @@ class Picture:
         self._traces: list[Spec] = []
         self._layout: Spec = {"height": height}
         self._colors: dict[str, str] = {}
+        self._caption = ""
 
     def __repr__(self) -> str:
         return f"<Figure: {self.title}>"
@@ -109,15 +131,24 @@ class Picture:
     def _repr_mimebundle_(self, **_: Any) -> Spec:
         return export.mimebundle(self.figure())
 
+    def caption(self, words: str) -> Self:
+        """Set the `words` that stand under the title, in grey. Returns the figure."""
+        self._caption = words
+        return self
+
     def to_dict(self) -> Spec:
         """Returns the figure as a dict, in plotly's JSON schema."""
+        return axes.finish(self._draft())
+
+    def _draft(self) -> Spec:
+        """The figure, while its ranges may still be changed."""
         traces, named = [], set()
         for trace in self._traces:
             shown = bool(trace["name"]) and trace.get("showlegend", True)
             traces.append(trace | {"showlegend": shown and trace["name"] not in named})
+            traces[-1].pop("color_of", None)
             named |= {trace["name"]} if shown else set()
         look: Spec = {
-            "title": {"text": plain_text(self.title), "font": {"size": 15}},
             "template": {},
             "font": {"family": "DejaVu Sans, Verdana, sans-serif", "size": 12, "color": "#222222"},
             "margin": {"l": 70, "r": 20, "t": 80, "b": 55},
@@ -127,9 +158,9 @@ class Picture:
         }
         if any("colorbar" in trace for trace in traces):  # it has the legend's usual place
             look["legend"] |= {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
-        figure = {"data": traces, "layout": look | self._layout}
-        axes.thin_log_ticks(figure)
-        return figure
+        layout = look | self._layout
+        headings.add(layout, self.title, self._caption)
+        return {"data": traces, "layout": layout}
 
     def figure(self) -> Any:
         """Returns the figure as a `plotly.graph_objects.Figure`, to be changed at will."""
@@ -146,12 +177,14 @@ class Picture:
 
     def _curve(self, kind: str, name: str, style: str, like: str | None, **points: Array) -> None:
         mode, line = _STYLES[checks.choice("style", style, _STYLES)]
-        color = self._color(name if like is None else like)
+        color_of = name if like is None else like
+        color = self._color(color_of)
         trace: Spec = {"type": kind, "name": plain_text(name), "legendgroup": name, "mode": mode}
         trace["opacity"] = {"cloud": 0.6, "faint": 0.3}.get(style, 1.0)
         marker = {"color": color, "size": 3.2 if style == "cloud" else 7}
-        drawn = {axis: _joined(values) for axis, values in points.items()}
-        self._traces.append(trace | drawn | {"line": line | {"color": color}, "marker": marker})
+        trace |= {axis: _drawable(_joined(values)) for axis, values in points.items()}
+        trace |= {"line": line | {"color": color}, "marker": marker, "color_of": color_of}
+        self._traces.append(trace)
 
 
 class Chart(Picture):
@@ -165,8 +198,8 @@ class Chart(Picture):
 
     With one name, values are (E,) or (E, K): K curves of one colour. With a list of n `names` they
     are (E, n) or (E, K, n). A name keeps its colour, and a band has the same one everywhere. Curves
-    of over 3000 points are thinned. A point, bar or dashed line at infinity or NaN is left out,
-    and a range with such an end fits what is drawn.
+    of over 3000 points are thinned. A point, bar or dashed line that is masked, infinite or NaN is
+    left out, and a range with such an end fits what is drawn. An infinite shade runs to the edge.
 
     >>> kp.plot.Chart("Waiting", "Time (min)", "Error (m)").lines([0, 5], [3, 0.1]).level(0.2)
     <Figure: Waiting>
@@ -189,6 +222,21 @@ class Chart(Picture):
         if equal:
             self._layout["xaxis"]["constrain"] = "domain"
             self._layout["yaxis"] |= {"scaleanchor": "x", "constrain": "domain"}
+        self._error_limit = 0.0
+
+    def _draft(self) -> Spec:
+        """With an upright range that suits the errors, and the dashed lines' labels."""
+        figure = super()._draft()
+        axis, rules = self._layout["yaxis"], self._layout.get("shapes", [])
+        if self._error_limit and axis["autorange"] and axis["type"] == "linear":
+            levels = [abs(rule["y0"]) for rule in rules if rule["yref"] == "y"]
+            near = [level for level in levels if level <= _LEVEL_REACH * self._error_limit]
+            limit = max(1.15 * self._error_limit, 1.35 * max(near, default=0))
+            figure["layout"]["yaxis"] = axis | {"autorange": False, "range": [-limit, limit]}
+        if "tickvals" in axis and any(r["xref"] == "x" and r["label"]["text"] for r in rules):
+            bottom, top = axis["range"]  # the labels get a row of their own
+            figure["layout"]["yaxis"] = axis | {"range": [bottom, top - 0.8]}
+        return figure
 
     def lines(
         self,
@@ -200,18 +248,22 @@ class Chart(Picture):
     ) -> Self:
         """Draw `y` over `x`, with `names` for the legend. Returns the chart.
 
-        style: "solid", "thin", "faint", "dashed", "steps", "marked", "points" or "cloud".
+        style: "solid", "thin", "faint", "dashed", "steps", "marked", "points" or "cloud". With
+            "nested", each name is thinner than the one before, so that equal curves show them all.
         like: another name, whose colour to take.
         """
-        for name, (across, up) in _by_name(names, x, y):
+        parts = _by_name(names, x, y)
+        for i, (name, (across, up)) in enumerate(parts, 1):
             self._curve("scatter", name, style, like, x=across, y=up)
+            if style == "nested":
+                self._traces[-1]["line"]["width"] += _NESTING * (len(parts) - i)
         return self
 
     def shade(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, names: Names = "") -> Self:
         """Fill from `low` to `high` over `x`, in a pale shade of the `names`. Returns the chart."""
         for name, parts in _by_name(names, x, low, high):
             across, below, above = (_joined(part) for part in parts)
-            known = np.flatnonzero(np.isfinite([across, below, above]).all(axis=0))
+            known = np.flatnonzero(~np.isnan([across, below, above]).any(axis=0))
             runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
             outline = {
                 axis: np.concatenate([np.r_[there[r], back[r[::-1]], np.nan] for r in runs])
@@ -220,7 +272,7 @@ class Chart(Picture):
             fill = {"fill": "toself", "fillcolor": self._color(name), "opacity": 0.16}
             self._traces.append(
                 {"type": "scatter", "name": plain_text(name), "legendgroup": name, "mode": "none"}
-                | {"showlegend": False, "hoverinfo": "skip"}
+                | {"showlegend": False, "hoverinfo": "skip", "color_of": name}
                 | fill
                 | outline
             )
@@ -231,17 +283,16 @@ class Chart(Picture):
     ) -> Self:
         """Draw an `error` over `x`, in front of ±`sigma`. Returns the chart.
 
-        names, style: as in `lines`. By default the range holds all but the first tenth.
+        names, style: as in `lines`. By default the range holds all but the first tenth and any
+            outage, and a `level` that is not far beyond.
         """
-        sigma = np.asarray(sigma)
+        error, sigma = _numbers(error), _numbers(sigma)
         if sigma.ndim == 1:
             self.shade(x, -sigma, sigma, names if isinstance(names, str) else "")
         else:
             self.shade(x, -sigma, sigma, names)
-        later = [np.abs(part[len(part) // 10 :]) for part in (sigma, np.asarray(error))]
-        limit = 1.15 * float(max(part[np.isfinite(part)].max(initial=0) for part in later))
-        if self._layout["yaxis"]["autorange"] and limit > 0:
-            self._layout["yaxis"] |= {"autorange": False, "range": [-limit, limit]}
+        if error.size:
+            self._error_limit = self._error_limit or _error_limit(error, sigma)
         return self.lines(x, error, names, style)
 
     def shares(self, values: ArrayLike, name: str = "", style: str = "steps") -> Self:
@@ -249,7 +300,7 @@ class Chart(Picture):
 
         name, style: as in `lines`. Infinite values keep the curve short of 100.
         """
-        ordered = np.sort(np.ravel(values))
+        ordered = np.sort(np.ma.compressed(values))
         finite = ordered[np.isfinite(ordered)]
         percent = 100 * np.arange(len(finite) + 1) / len(ordered)
         if len(finite):
@@ -276,7 +327,7 @@ class Chart(Picture):
         return self._rules("x", "y", x, name)
 
     def _rules(self, at: str, along: str, values: float | Sequence[float], name: str) -> Self:
-        places = np.ravel(values).astype(float)
+        places = _numbers(values).ravel()
         for i, value in enumerate(places[np.isfinite(places)].tolist()):
             rule = {"type": "line", "line": {"color": GREY, "width": 1, "dash": "dash"}}
             place = {f"{at}0": value, f"{at}1": value, f"{along}0": 0, f"{along}1": 1}
@@ -306,7 +357,7 @@ class Chart(Picture):
                 {"type": "bar", "orientation": "h", "name": plain_text(name), "legendgroup": name}
                 | {"x": _drawable(part[:, 0].astype(float)), "y": place, "width": width}
                 | {"marker": {"color": self._color(name) if name else _COLORS[5]}}
-                | {"hoverinfo": "x+name"}
+                | {"hoverinfo": "x+name", "color_of": name}
             )
         self._layout |= {"barmode": "overlay"}
         self._layout["height"] = max(300, 150 + len(labels) * (12 + 9 * abreast))
@@ -324,7 +375,7 @@ class Chart(Picture):
 
         label, span: of the colour bar, and its (low, high). It runs blue to red if low is negative.
         """
-        z = np.asarray(z, float)
+        z = _numbers(z)
         if not np.isfinite(span).all():
             known = z[np.isfinite(z)]
             span = float(known.min(initial=0)), float(known.max(initial=0))
@@ -401,41 +452,7 @@ class SpaceChart(Picture):
 
         name, style: as in `Chart.lines`.
         """
-        ((_, (x, y, z)),) = _by_name(name, *np.moveaxis(np.asarray(position_m) / 1e6, -1, 0))
+        ((_, (x, y, z)),) = _by_name(name, *np.moveaxis(_numbers(position_m) / 1e6, -1, 0))
         self._curve("scatter3d", name, style, None, x=x, y=y, z=z)
         self._traces[-1]["marker"]["size"] = 5
         return self
-
-
-def panels(title: str, *charts: Chart, columns: int = 1) -> Picture:
-    """Returns several `charts` as one figure, with one legend and one colour for each name.
-
-    title, columns: the heading, and how many stand side by side.
-    """
-    rows = math.ceil(len(charts) / columns)
-    whole = Picture(title, 440 if rows == 1 else 130 + 230 * rows)
-    grid = {"rows": rows, "columns": columns, "pattern": "independent", "ygap": 0.36}
-    grid["xgap"] = 0.22 if columns < 3 else 0.35  # a share of a panel, which must hold a label
-    whole._layout |= {"grid": grid, "shapes": [], "annotations": [], "barmode": "overlay"}
-    for i, chart in enumerate(charts):
-        x, y = (f"{axis}{i + 1 if i else ''}" for axis in "xy")
-        recolored = {color: whole._color(name) for name, color in chart._colors.items()}
-        for trace in chart._traces:
-            trace = trace | {"xaxis": x, "yaxis": y}
-            for part in {"line", "marker"} & trace.keys():
-                color = trace[part]["color"]
-                trace[part] = trace[part] | {"color": recolored.get(color, color)}
-            if "fillcolor" in trace:
-                trace["fillcolor"] = recolored.get(trace["fillcolor"], GREY)
-            whole._traces.append(trace)
-        anchor = {"scaleanchor": x} if "scaleanchor" in chart._layout["yaxis"] else {}
-        whole._layout[f"xaxis{x[1:]}"] = chart._layout["xaxis"]
-        whole._layout[f"yaxis{y[1:]}"] = chart._layout["yaxis"] | anchor
-        for shape in chart._layout.get("shapes", []):
-            refs = {"xref": x + shape["xref"][1:], "yref": y + shape["yref"][1:]}
-            whole._layout["shapes"].append(shape | refs)
-        whole._layout["annotations"].append(
-            {"text": plain_text(chart.title), "showarrow": False, "x": 0.5, "y": 1}
-            | {"xref": f"{x} domain", "yref": f"{y} domain", "yanchor": "bottom"}
-        )
-    return whole

@@ -7,22 +7,24 @@ import numpy as np
 from kepler_support.plot import axes
 from kepler_support.plot.charts import Picture, Spec, is_band
 
-_HEIGHT = 460  # with the buttons and a line of text, this fits a screen 768 pixels high
+_START = "starting case"
+_HEIGHT = 466  # with the buttons and a line of text, this fits a screen 768 pixels high
 _LETTERS_HIGH = 26  # how many letters of an axis's title fit beside all rows of panels together
 
 
 def against(picture: Picture, start: Picture, moved: bool, framed: Picture | None) -> Spec:
     """The axes hold the start and the `framed` case; without one, they fit what is drawn."""
-    now, before = picture.to_dict(), start.to_dict()
-    held = [before, framed.to_dict()] if framed else []
-    layout = now["layout"] | {"height": _HEIGHT, "margin": {"l": 60, "r": 10, "t": 55, "b": 85}}
+    now, before = picture._draft(), start._draft()
+    held = [before, framed._draft()] if framed else []
+    layout = now["layout"] | {"height": _HEIGHT, "margin": {"l": 60, "r": 10, "b": 75}}
     # Below the axes, a legend can grow without moving them.
     layout["legend"] = layout["legend"] | {"orientation": "h", "yref": "container", "y": 0}
     layout["font"] = layout["font"] | {"size": 14}
-    layout["title"] = layout["title"] | {"font": {"size": 14}}
+    layout["title"] = layout["title"] | {"font": {"size": 14}}  # the browser makes room for it
     for name in axes.names(layout) if held else []:
         alike = [other for other in held if _is_comparable(other, now, panel=name[5:])]
-        layout[name] = _holding(name, layout[name], [*alike, now] if name[0] == "x" else alike)
+        spans = [axes.span(other, name) for other in ([*alike, now] if name[0] == "x" else alike)]
+        layout[name] = axes.holding(layout[name], spans)
 
     curves = [trace for trace in before["data"] if moved and "line" in trace]
     panels = {panel for panel in map(_panel, curves) if _is_comparable(before, now, panel)}
@@ -35,9 +37,20 @@ def against(picture: Picture, start: Picture, moved: bool, framed: Picture | Non
         t | {"uid": f"t{i}{t.get('mode', '')}".replace("+", "")}
         for i, t in enumerate(faint + now["data"])
     ]
-    figure = {"data": traces, "layout": layout}
-    axes.thin_log_ticks(figure)
-    return figure
+    return axes.finish({"data": traces, "layout": layout})
+
+
+def is_mostly_outside(figure: Spec) -> bool:
+    """Whether some panel of what `against` gave hides half of its own points."""
+    for name in axes.names(figure["layout"]):
+        axis = figure["layout"][name]
+        own = [t for t in axes.traces_on(figure, name) if "line" in t and t["name"] != _START]
+        values = np.concatenate([[], *(trace[name[0]] for trace in own)])
+        if not axis["autorange"] and len(values := values[np.isfinite(values)]):
+            ends = np.power(10, axis["range"]) if axis["type"] == "log" else axis["range"]
+            if np.mean((min(ends) <= values) & (values <= max(ends))) <= 0.5:
+                return True
+    return False
 
 
 def _panel(trace: Spec) -> str:
@@ -74,19 +87,9 @@ def _begin_together(one: Spec, other: Spec, name: str) -> bool:
     return bool(abs(times[0].min() - times[1].min()) <= 0.1 * min(map(np.ptp, times)))
 
 
-def _holding(name: str, axis: Spec, figures: list[Spec]) -> Spec:
-    """The axis, with a range that spans those of the figures."""
-    spans = [found for figure in figures if (found := axes.span(figure, name))]
-    if not spans:
-        return axis
-    ends = [float(np.min(spans)), float(np.max(spans))]
-    is_reversed = spans[0][0] > spans[0][1]
-    return axis | {"autorange": False, "range": ends[::-1] if is_reversed else ends}
-
-
 def _faint(trace: Spec, in_legend: bool) -> Spec:
     look = {"opacity": 0.22, "hoverinfo": "skip", "showlegend": in_legend, "legendrank": 2000}
-    return trace | look | {"name": "starting case", "legendgroup": "starting case"}
+    return trace | look | {"name": _START, "legendgroup": _START}
 
 
 def _make_room(layout: Spec) -> None:

@@ -3,6 +3,7 @@
 import html
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -78,9 +79,12 @@ class Control:
         self.when = dict(given.when or {}) if isinstance(given, Slider) else {}
         self._scale = given.scale if isinstance(given, Slider) else None
         caption = [ipywidgets.HTML(html.escape(self.label)).add_class("kepler-label")]
+        self.readout = None
         if isinstance(given, Slider):
             self.widget, self.start = _slider(given, presets), given.value
-            self._lowest = self.widget.min
+            # A slider's own readout would move a typed number to the nearest step.
+            self.readout = ipywidgets.Text(continuous_update=False).add_class("kepler-readout")
+            self.show(given.value)
         elif isinstance(given, Counter):
             self.widget, self.start = ipywidgets.IntText(given.value, **_LOOK), given.value
             caption = [ipywidgets.Button(description=self.label, **_LOOK)]
@@ -95,15 +99,31 @@ class Control:
             listed = list(options.items() if isinstance(options, Mapping) else options)
             self.widget = ipywidgets.Dropdown(options=listed, **_LOOK)
             self.start = self.widget.value
-        self.row = ipywidgets.VBox([*caption, self.widget]).add_class("kepler-control")
+        body = self.widget if self.readout is None else ipywidgets.HBox([self.widget, self.readout])
+        self.row = ipywidgets.VBox([*caption, body]).add_class("kepler-control")
 
     def show(self, value: Any) -> None:
-        shown = value if self._scale is None else value * self._scale
-        with self.widget.hold_sync():
-            self.widget.value = shown
-            if hasattr(self.widget, "base"):  # the browser would move 8 to the step at 8.07
-                exponent = math.log10(self.widget.value)
-                self.widget.min = _lowest_exponent(exponent, self._lowest)
+        if not (self._scale and self.shows(value)):  # a handle that is being dragged is left alone
+            self.widget.value = value if self._scale is None else value * self._scale
+        if self.readout is not None:
+            shown = float(value * self._scale)
+            self.readout.value = np.format_float_positional(shown, 6, fractional=False, trim="-")
+
+    def typed(self) -> Any:
+        """The number in the readout, in the units of the code."""
+        assert self.readout is not None
+        low, high = self.widget.min, self.widget.max
+        if hasattr(self.widget, "base"):
+            low, high = 10**low, 10**high
+        kind = type(self.widget.value)
+        with suppress(ValueError):
+            shown = kind(self.readout.value)
+            if low <= shown <= high or np.isclose(shown, [low, high], 1e-6, 0).any():
+                return self._unscaled(shown)
+        wanted = "a whole number" if kind is int else "a number"
+        raise ValueError(
+            f"{self.label}: type {wanted} from {low:.7g} to {high:.7g}, not {self.readout.value!r}"
+        )
 
     def shows(self, value: Any) -> bool:
         """The browser moves a slider to its nearest step by itself, which is no change of case."""
@@ -118,14 +138,12 @@ class Control:
         shown = self.widget.value
         if self._scale is None:
             return shown
-        if isinstance(shown, float):  # what the readout says, and no more digits
+        if isinstance(shown, float):  # no more digits than a step can tell
             shown = float(f"{shown:.3g}" if hasattr(self.widget, "base") else f"{shown:.10g}")
+        return self._unscaled(shown)
+
+    def _unscaled(self, shown: Any) -> Any:
         return shown if self._scale == 1 else float(f"{shown / self._scale:.12g}")
-
-
-def _lowest_exponent(exponent: float, at_most: float) -> float:
-    """A logarithmic slider's lower end, such that this exponent falls on a step."""
-    return exponent - _LOG_STEP * math.ceil((exponent - at_most) / _LOG_STEP - 1e-9)
 
 
 def _slider(given: Slider, presets: Sequence[float]) -> Any:
@@ -134,15 +152,12 @@ def _slider(given: Slider, presets: Sequence[float]) -> Any:
     reach = [given.scale * number for number in (given.value, given.low, given.high, *presets)]
     low, high = min(reach), max(reach)
     # While the kernel is busy, the browser keeps only the newest value of a dragged slider.
-    look = _LOOK | {"value": reach[0], "continuous_update": True}
+    look = {"value": reach[0], "continuous_update": True, "readout": False}
+    look["layout"] = _LOOK["layout"] | {"flex": "1 1 0"}
     if given.step is None and low > 0:
-        lowest = _lowest_exponent(math.log10(reach[0]), math.log10(low))
-        exponents = {"min": lowest, "max": math.log10(high), "step": _LOG_STEP}
-        return ipywidgets.FloatLogSlider(**exponents, readout_format=".3r", **look)
+        exponents = {"min": math.log10(low), "max": math.log10(high), "step": _LOG_STEP}
+        return ipywidgets.FloatLogSlider(**exponents, **look)
     step = given.scale * given.step if given.step else (high - low) / 1000
-    if all(isinstance(number, int) for number in (*reach, step)):
-        return ipywidgets.IntSlider(min=low, max=high, step=step, **look)
-    decimals = next((n for n in range(6) if abs(round(step, n) - step) < 1e-3 * step), 6)
-    return ipywidgets.FloatSlider(
-        min=low, max=high, step=step, readout_format=f".{decimals}f", **look
-    )
+    is_whole = all(isinstance(number, int) for number in (*reach, step))
+    kind = ipywidgets.IntSlider if is_whole else ipywidgets.FloatSlider
+    return kind(min=low, max=high, step=step, **look)

@@ -14,18 +14,34 @@ BY_LABEL = "by label"  # as a trace's `meta`: its y counts the labelled rows of 
 _COLUMNS = ("panel", "x_label", "y_label", "name", "kind", "curve", "x", "y", "z")
 
 
+def has_cases(layout: Any) -> bool:
+    return isinstance(layout.meta, dict) and "panels" in layout.meta
+
+
+def about_panel(layout: Any, suffix: str) -> dict[str, str]:
+    """Its title and its upright label. `side_by_side` keeps them apart, with the case's name."""
+    if has_cases(layout):
+        return dict(layout.meta["panels"][suffix or "1"])
+    titles = [note.text or "" for note in layout.annotations if note.xref == f"x{suffix} domain"]
+    return {"title": "".join(titles), "y_label": layout[f"yaxis{suffix}"].title.text}
+
+
 def write_csv(figure: Any, path: Path) -> None:
     """A row for each point that is drawn. `curve` numbers the unbroken pieces."""
+    layout = figure.layout
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(_COLUMNS)
+        writer.writerow([*_COLUMNS, "case"] if has_cases(layout) else _COLUMNS)
         count = 0
         for trace in figure.data:
-            labels = [_text(words) for words in (*_labels(figure.layout, trace), trace.name)]
-            for kind, points in _pieces(figure.layout, trace):
+            labels = [_text(words) for words in (*_labels(layout, trace), trace.name)]
+            case = (
+                [_text(about_panel(layout, trace.xaxis[1:])["case"])] if has_cases(layout) else []
+            )
+            for kind, points in _pieces(layout, trace):
                 count += 1
-                padding = [""] * (3 - len(points[0]))
-                writer.writerows([*labels, kind, count, *point, *padding] for point in points)
+                end = [""] * (3 - len(points[0])) + case
+                writer.writerows([*labels, kind, count, *point, *end] for point in points)
 
 
 def _text(words: Any) -> str:
@@ -38,9 +54,8 @@ def _labels(layout: Any, trace: Any) -> tuple[str, str, str]:
     if trace.type == "scatter3d":
         return "", layout.scene.xaxis.title.text, layout.scene.yaxis.title.text
     suffix = (trace.xaxis or "x")[1:]
-    titles = [note.text for note in layout.annotations if note.xref == f"x{suffix} domain"]
-    x_label, y_label = (layout[f"{axis}axis{suffix}"].title.text for axis in "xy")
-    return "".join(titles), x_label, y_label
+    panel = about_panel(layout, suffix)
+    return panel["title"], layout[f"xaxis{suffix}"].title.text, panel["y_label"]
 
 
 def _pieces(layout: Any, trace: Any) -> Iterator[tuple[str, list[list[str]]]]:

@@ -51,10 +51,11 @@ class Explorer:
     **controls: each a `Slider`, a `Counter` or a `Choice`; a list or a bool stands for the last.
 
     The starting case stays behind as faint curves, in the panels where it shows the same thing. The
-    axes grow to hold a preset or a longer run, and otherwise hold still. With `slow` controls there
-    is a Compute button, and every case that was drawn is kept. If `draw` raises an error, its
-    message is shown over the last good figure, dimmed; at the start, the error is raised. `values`
-    holds the present values, and `figure` their plotly figure.
+    axes are framed anew for a preset, another view, a longer run, or data that mostly leave them;
+    otherwise they hold still. With `slow` controls there is a Compute button, and every case that
+    was drawn is kept. If `draw` raises an error or is interrupted, that is said over the last good
+    figure, dimmed; at the start, the error is raised. `values` holds the present values, and
+    `figure` their plotly figure.
 
     >>> def draw(slope):
     ...     return kp.plot.Chart("A line").lines([0, 1], [0, slope])
@@ -86,7 +87,7 @@ class Explorer:
         self.controls = {name: control.widget for name, control in self._controls.items()}
         self.values = {name: control.start for name, control in self._controls.items()}
         self._starts: dict[str, Picture] = {}
-        self._framed: dict[str, Picture] = {}  # for each view, the case that its axes hold too
+        self._view = ""
         self._kept: dict[str, tuple[Picture, str]] = {}
         self._is_slow = any(control.slow for control in self._controls.values())
         self._setting, self.message = False, ""
@@ -124,6 +125,10 @@ class Explorer:
 
     def set(self, **values: Any) -> None:
         """Move the controls that `values` names, in the units of the code, and draw once."""
+        self._show(values)
+        self._redraw(reframe=True)
+
+    def _show(self, values: Mapping[str, Any]) -> None:
         self._setting = True
         try:
             for name, value in values.items():
@@ -131,7 +136,6 @@ class Explorer:
                 self.values[name] = value
         finally:
             self._setting = False
-        self._redraw(reframe=True)
 
     def _starting_case(self) -> dict[str, Any]:
         return {n: self.values[n] if c.view else c.start for n, c in self._controls.items()}
@@ -157,6 +161,8 @@ class Explorer:
         self._fit.observe(lambda _: self._redraw(), "value")
         for name, widget in self.controls.items():
             widget.observe(lambda _, name=name: self._moved(name), "value")
+            if (readout := self._controls[name].readout) is not None:
+                readout.observe(lambda _, name=name: self._typed(name), "value")
         self._screen = Screen()
         self._banner, self._note = ipywidgets.HTML(), ipywidgets.HTML().add_class("kepler-note")
         right = ipywidgets.VBox([self._banner, self._screen]).add_class("kepler-plot")
@@ -187,7 +193,21 @@ class Explorer:
     def _moved(self, name: str) -> None:
         if self._setting or self._controls[name].shows(self.values[name]):
             return
-        self.values[name] = self._controls[name].read()
+        self._change(name, self._controls[name].read())
+
+    def _typed(self, name: str) -> None:
+        if self._setting:
+            return
+        try:
+            value = self._controls[name].typed()
+        except ValueError as error:
+            self._show({name: self.values[name]})
+            self._banner.value = f"<b>{html.escape(str(error))}</b>"
+        else:
+            self._change(name, value)
+
+    def _change(self, name: str, value: Any) -> None:
+        self._show({name: value})
         is_waiting = any(
             control.slow and self.values[other] != self._shown[other]
             for other, control in self._controls.items()
@@ -221,19 +241,29 @@ class Explorer:
         moved = any(self.values[name] != value for name, value in start.items())
         if (view := repr(start)) not in self._starts:
             self._starts[view] = self._drawn(start)[0] if moved else picture
-        if reframe or view not in self._framed:
-            self._framed[view] = picture
-        framed = None if self._fit.value else self._framed[view]
-        self._screen.show(comparing.against(picture, self._starts[view], moved, framed))
+        if reframe or view != self._view:
+            self._view, self._framed = view, picture  # the axes hold this case, and the start
+        framed = None if self._fit.value else self._framed
+        figure = comparing.against(picture, self._starts[view], moved, framed)
+        if framed and framed is not picture and comparing.is_mostly_outside(figure):
+            self._framed = picture
+            figure = comparing.against(picture, self._starts[view], moved, picture)
+        self._screen.show(figure)
         self.picture, self.note, self._shown = picture, note, dict(self.values)
         self._note.value = _note_html(note)
 
     def _redraw(self, reframe: bool = False) -> None:
         try:
             self._paint(reframe)
-            self.message = ""
+            self._say("")
         except Exception as error:  # a widget would swallow it
-            self.message = str(error) if isinstance(error, ValueError) else repr(error)
-        words = html.escape(self.message)
+            self._say(str(error) if isinstance(error, ValueError) else repr(error))
+        except KeyboardInterrupt:
+            self._say("Stopped: this plot is of an earlier case. Move a control to draw anew.")
+            raise
+
+    def _say(self, message: str) -> None:
+        """Over the figure, which is dimmed unless the message is empty."""
+        self.message, words = message, html.escape(message)
         self._banner.value = words and f'<b style="color:var(--jp-error-color1, red)">{words}</b>'
-        self._screen.dimmed = bool(self.message)
+        self._screen.dimmed = bool(message)

@@ -59,8 +59,10 @@ function render({ model, el }) {
     if (!Plotly || !plot.offsetWidth) return;
     if (failure) Plotly.purge(plot); // it may have been left half drawn
     const { data, layout } = JSON.parse(model.get("figure"));
-    if (plot.closest(".kepler-explorer").offsetWidth < NARROW_PX) layout.height -= 110;
+    const isNarrow = plot.closest(".kepler-explorer").offsetWidth < NARROW_PX;
+    if (isNarrow) layout.height -= 110;
     layout.width = plot.offsetWidth;
+    fitHeading(layout, layout.width, isNarrow ? 1 : 2);
     plot.style.height = `${layout.height}px`;
     plot.classList.add("kepler-drawn");
     await Plotly.react(plot, data, layout, { displaylogo: false, showSendToCloud: false });

@@ -25,7 +25,7 @@ def _encoded(value: Any) -> Any:
 
 
 class Screen(anywidget.AnyWidget):
-    _esm = (_HERE / "screen.js").read_text(encoding="utf-8")
+    _esm = "".join((_HERE / n).read_text(encoding="utf-8") for n in ("headings.js", "screen.js"))
     _css = (_HERE / "screen.css").read_text(encoding="utf-8")
     figure = traitlets.Unicode().tag(sync=True)
     dimmed = traitlets.Bool(False).tag(sync=True)

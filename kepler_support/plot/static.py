@@ -1,41 +1,34 @@
 """Draws a plotly figure with matplotlib, so that PNG and PDF need no browser."""
 
-import html
 import math
-import textwrap
 from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 from matplotlib import rcParams, style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from kepler_support.plot import curves, typesetting
+from kepler_support.plot.lettering import em_in, plain, wrapped
+from kepler_support.plot.typesetting import Panel
+
 WIDTH_IN, FONT_PT = 8.6, 10
 _PIXELS_PER_INCH = 100  # of plotly's heights
-_LETTER_WIDTH = 0.56  # of the font's size, on average
-_ROOM_FOR_A_LEGEND = 80  # letters across a figure, for its legend to stand beside the axes
-_ROOM_FOR_A_PANEL = 30
+_ROOM_FOR_A_PANEL_EM = 17
+_ROOM_FOR_A_CASE_EM = 13  # cases share their upright labels
+# Where a dashed line's label may stand, best first: how far along, and on which sides of that spot.
+_BY_A_LEVEL = [(at, ha, va) for at, ha in ((1, "right"), (0, "left")) for va in ("bottom", "top")]
+_BY_A_MARK = [(at, ha, va) for at, va in ((1, "top"), (0, "bottom")) for ha in ("left", "right")]
+_AWAY_PT = {"left": 3, "right": -3, "bottom": 2, "top": -2}
 
 
 def own_style(font_pt: float = FONT_PT) -> AbstractContextManager[None]:
     """Draw and write within this, so that a user's matplotlibrc changes nothing."""
     return style.context(["default", {"font.size": font_pt, "pdf.fonttype": 42}])  # no Type 3
-
-
-def _letters(width_in: float) -> int:
-    """How many fit into a line."""
-    return int(72 * width_in / (_LETTER_WIDTH * rcParams["font.size"]))
-
-
-def _wrapped(text: str | None, letters: int) -> str:
-    return "\n".join(textwrap.fill(line, letters) for line in _plain(text).splitlines())
-
-
-def _plain(text: str | None) -> str:
-    return html.unescape((text or "").replace("<br>", "\n")).replace("$", r"\$")
 
 
 def _style(trace: Any) -> dict[str, Any]:
@@ -77,7 +70,15 @@ def _bar(axes: Any, trace: Any) -> Any:
 def _heatmap(axes: Any, trace: Any) -> Any:
     colors = LinearSegmentedColormap.from_list("", list(trace.colorscale))
     mesh = axes.pcolormesh(trace.x, trace.y, trace.z, cmap=colors, vmin=trace.zmin, vmax=trace.zmax)
-    axes.figure.colorbar(mesh, ax=axes, label=_plain(trace.colorbar.title.text), shrink=0.85)
+    page = axes.figure
+    bar = axes.inset_axes((1, 0, 1, 1))
+
+    def beside(*_: Any) -> Any:
+        frame, em = axes.get_position(), em_in() / page.get_figwidth()
+        return frame.from_bounds(frame.x1 + em, frame.y0, em, frame.height)
+
+    bar.set_axes_locator(beside)
+    page.colorbar(mesh, cax=bar, label=plain(trace.colorbar.title.text))
     return mesh
 
 
@@ -95,14 +96,14 @@ _PAINTERS = {
 }  # fmt: skip
 
 
-def _frame(axes: Any, layout: Any, suffix: str, letters: int) -> None:
-    """Labels, ranges and rules of one pair of Cartesian axes, in a figure so many letters wide."""
+def _frame(axes: Any, layout: Any, suffix: str, room_in: float) -> None:
+    """Labels, ranges and rules of one pair of Cartesian axes, which has so much of the width."""
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
     for name in "xy":
         given, drawn = layout[f"{name}axis{suffix}"], getattr(axes, f"{name}axis")
         log = given.type == "log"
-        axes.set(**{f"{name}label": _wrapped(given.title.text, letters - 10)})
+        axes.set(**{f"{name}label": plain(given.title.text)})
         if log:
             axes.set(**{f"{name}scale": "log"})
             drawn.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
@@ -110,7 +111,9 @@ def _frame(axes: Any, layout: Any, suffix: str, letters: int) -> None:
             if np.ptp(given.range or np.log10(drawn.get_view_interval())) < 3:
                 drawn.set_major_locator(LogLocator(subs=(1, 2, 5)))
         if given.tickvals is not None:
-            labels = [_wrapped(text, max(letters // 3, 12)) for text in given.ticktext]
+            labels = [
+                wrapped(plain(text), max(0.4 * room_in, 7 * em_in())) for text in given.ticktext
+            ]
             drawn.set_ticks(given.tickvals, labels, rotation=-(given.tickangle or 0))
         if given.range:
             axes.set(**{f"{name}lim": 10.0 ** np.array(given.range) if log else given.range})
@@ -118,22 +121,38 @@ def _frame(axes: Any, layout: Any, suffix: str, letters: int) -> None:
             drawn.grid(color="#E6E6E6")
     if layout[f"yaxis{suffix}"].scaleanchor:
         axes.set_aspect("equal")
-    for note in layout.annotations:
-        if note.xref == f"x{suffix} domain":
-            axes.set_title(_plain(note.text), fontsize="medium")
     for rule in layout.shapes:
         look = {"color": rule.line.color, "linewidth": 0.7, "linestyle": "--"}
-        words = {"textcoords": "offset points", "fontsize": "medium", "color": rule.line.color}
-        text = _plain(rule.label.text)
         if rule.yref == f"y{suffix}":
             axes.axhline(rule.y0, **look)
-            place = axes.get_yaxis_transform()
-            axes.annotate(text, (1, rule.y0), (-2, 3), place, ha="right", **words)
         elif rule.xref == f"x{suffix}":
             axes.axvline(rule.x0, **look)
-            axes.annotate(
-                text, (rule.x0, 1), (3, -2), axes.get_xaxis_transform(), va="top", **words
-            )
+
+
+def _label_rules(axes: Any, layout: Any, suffix: str) -> None:
+    """Each label takes the first spot by its line that is inside the axes, and still free."""
+    axes.apply_aspect()
+    frame = axes.get_window_extent().padded(1)
+    taken: list[Any] = []
+    for rule in layout.shapes:
+        if rule.yref == f"y{suffix}":
+            spots = [((at, rule.y0), ha, va) for at, ha, va in _BY_A_LEVEL]
+            transform = axes.get_yaxis_transform()
+        elif rule.xref == f"x{suffix}":
+            spots = [((rule.x0, at), ha, va) for at, ha, va in _BY_A_MARK]
+            transform = axes.get_xaxis_transform()
+        else:
+            continue
+        for spot, ha, va in spots if rule.label.text else ():
+            label = axes.annotate(
+                plain(rule.label.text), spot, (_AWAY_PT[ha], _AWAY_PT[va]), transform,
+                "offset points", ha=ha, va=va, color=rule.line.color, annotation_clip=False,
+            )  # fmt: skip
+            box = label.get_window_extent()
+            if all(frame.contains(*xy) for xy in box.corners()) and not box.count_overlaps(taken):
+                taken.append(box)
+                break
+            label.remove()
 
 
 def _frame_sky(axes: Any, polar: Any) -> None:
@@ -144,81 +163,85 @@ def _frame_sky(axes: Any, polar: Any) -> None:
     axes.set_rgrids(polar.radialaxis.tickvals, polar.radialaxis.ticktext)
 
 
-def _fix_margins(twin: Figure) -> None:
-    """Room for ticks of six characters, one line of labels and titles, and a narrow legend."""
-    width_in, height_in = twin.get_size_inches()
-    twin.subplots_adjust(
-        left=0.95 / width_in, right=1 - 1.1 / width_in, bottom=0.55 / height_in,
-        top=1 - 0.35 / height_in, wspace=0.36, hspace=0.42,
-    )  # fmt: skip
-
-
-def _grid(layout: Any, letters: int) -> tuple[int, int]:
-    """Rows and columns of panels. Those that have no room side by side are stacked."""
+def _places(layout: Any, width_in: float) -> list[tuple[int, int]]:
+    """The row and the column of each panel. Those that have no room side by side are stacked."""
     rows, columns = layout.grid.rows or 1, layout.grid.columns or 1
-    return (rows, columns) if letters >= _ROOM_FOR_A_PANEL * columns else (rows * columns, 1)
+    places = [divmod(i, columns) for i in range(rows * columns)]
+    width_em = width_in / em_in()
+    if not curves.has_cases(layout):
+        has_room = width_em >= _ROOM_FOR_A_PANEL_EM * columns
+        return places if has_room else [(i, 0) for i in range(rows * columns)]
+    tiers = math.ceil(columns / max(width_em // _ROOM_FOR_A_CASE_EM, 1))
+    across = math.ceil(columns / tiers)
+    return [(column // across * rows + row, column % across) for row, column in places]
 
 
-def _height_in(layout: Any, width_in: float, rows: int) -> float:
-    """Half of the height goes with the width, and half with the text, which needs its room."""
-    stacked = rows > (layout.grid.rows or 1)
-    usual_in = (130 + 230 * rows if stacked else layout.height or 450) / _PIXELS_PER_INCH
-    return float(usual_in * (width_in / WIDTH_IN + rcParams["font.size"] / FONT_PT) / 2)
+def _row_in(layout: Any, width_in: float, rows: int) -> float:
+    """A panel's height. Half of it goes with the width, and half with the text."""
+    is_stacked = rows > (layout.grid.rows or 1)
+    above_px = max((layout.margin.t or 0) - 80, 0)  # a long heading adds to the height by itself
+    usual_px = 130 + 230 * rows if is_stacked else (layout.height or 450) - above_px
+    row_px = (usual_px - 45) / rows - 62
+    scale = (width_in / WIDTH_IN + rcParams["font.size"] / FONT_PT) / 2
+    return float(scale * row_px / _PIXELS_PER_INCH)
 
 
-def _add_legend(twin: Figure, entries: dict[str, Any], letters: int) -> None:
-    """Beside the axes, or under them, where the figure grows to hold it."""
-    look: dict[str, Any] = {"loc": "outside right center", "ncols": 1 + len(entries) // 18}
-    if letters < _ROOM_FOR_A_LEGEND:
-        columns = max(1, letters // (max(map(len, entries)) + 6))
-        look = {"loc": "outside lower center", "ncols": columns, "columnspacing": 1}
-        lines = math.ceil(len(entries) / columns)
-        twin.set_figheight(twin.get_figheight() + 1.6 * lines * rcParams["font.size"] / 72)
-    key = twin.legend(
-        list(entries.values()), list(entries), frameon=False, handlelength=1.5, **look
-    )
-    for line in key.get_lines():
-        line.set(markersize=5, alpha=1)
+def _name_cases(panels: dict[str, Panel], layout: Any) -> None:
+    """A case's name stands over its first panel, and an upright label once for equal panels."""
+    named, labels = set(), {}
+    for suffix, panel in sorted(panels.items(), key=lambda item: int(item[0] or 1)):
+        facts = curves.about_panel(layout, suffix)
+        panel.title = plain("<br>".join(filter(None, [facts["remark"], facts["title"]])))
+        if facts["case"] not in named:
+            panel.case = plain(facts["case"])
+            named.add(facts["case"])
+        labels[panel.row, panel.column] = facts["y_label"]
+        is_repeated = labels.get((panel.row, panel.column - 1)) == facts["y_label"]
+        panel.axes.set_ylabel("" if is_repeated else plain(facts["y_label"]))
+        panel.axes.tick_params(labelleft=not is_repeated)
 
 
-def draw(figure: Any, fitted: bool = True, width_in: float = WIDTH_IN) -> Figure:
-    """The matplotlib twin of a `plotly.graph_objects.Figure`.
-
-    Margins that are `fitted` to the labels take as long as the drawing itself.
-    """
+def draw(figure: Any, width_in: float = WIDTH_IN) -> Figure:
+    """The matplotlib twin of a `plotly.graph_objects.Figure`."""
     kinds = {trace.type for trace in figure.data}
     if unknown := kinds - _PAINTERS.keys():
         raise ValueError(
             f"cannot export a {min(unknown)} trace; the known kinds are {', '.join(_PAINTERS)}"
         )
-    layout, letters = figure.layout, _letters(width_in)
-    rows, columns = _grid(layout, letters)
-    size_in = width_in, _height_in(layout, width_in, rows)
-    twin = Figure(size_in, layout="constrained" if fitted else None)
-    if not fitted:
-        _fix_margins(twin)
-    enlarged = 1.15 if letters >= _ROOM_FOR_A_LEGEND else 1
-    title = _wrapped(layout.title.text, int(letters / enlarged))
-    twin.suptitle(title, fontsize=enlarged * rcParams["font.size"])
+    layout, twin = figure.layout, Figure((width_in, width_in))
+    FigureCanvasAgg(twin)  # to measure text with
+    places = _places(layout, width_in)
+    rows, columns = 1 + np.max(places, axis=0)
     projection = "3d" if "scatter3d" in kinds else "polar" if "scatterpolar" in kinds else None
-    panels: dict[str, Any] = {}
+    panels: dict[str, Panel] = {}
     legend: dict[str, Any] = {}
     for trace in figure.data:
         suffix = "" if projection else (trace.xaxis or "x")[1:]
         if suffix not in panels:
-            place = rows, columns, int(suffix or 1)
-            panels[suffix] = twin.add_subplot(*place, projection=projection)
-        handle = _PAINTERS[trace.type](panels[suffix], trace)
+            if int(suffix or 1) > len(places):
+                raise ValueError("cannot export subplots but those of kp.plot.panels")
+            axes = twin.add_axes((0, 0, 1, 1), projection=projection)
+            panels[suffix] = Panel(axes, *places[int(suffix or 1) - 1])
+        handle = _PAINTERS[trace.type](panels[suffix].axes, trace)
+        if trace.type == "heatmap":
+            panels[suffix].color_bar = handle.colorbar.ax
         if trace.name and trace.showlegend is not False:
-            legend[_plain(trace.name)] = handle
-    for suffix, axes in panels.items():
+            legend[plain(trace.name)] = handle
+    for suffix, panel in panels.items():
         if projection == "3d":
-            axes.set(**{f"{a}label": _plain(layout.scene[f"{a}axis"].title.text) for a in "xyz"})
-            axes.set_aspect("equal")
+            labels = {f"{a}label": plain(layout.scene[f"{a}axis"].title.text) for a in "xyz"}
+            panel.axes.set(**labels, aspect="equal")
         elif projection == "polar":
-            _frame_sky(axes, layout.polar)
+            _frame_sky(panel.axes, layout.polar)
         else:
-            _frame(axes, layout, suffix, letters)
-    if legend:
-        _add_legend(twin, legend, letters)
+            _frame(panel.axes, layout, suffix, width_in / columns)
+            panel.title = plain(curves.about_panel(layout, suffix)["title"])
+    if curves.has_cases(layout):
+        _name_cases(panels, layout)
+    heading = plain(layout.title.text), plain(layout.title.subtitle.text)
+    row_in = _row_in(layout, width_in, rows)
+    typesetting.arrange(twin, list(panels.values()), row_in, *heading, legend)
+    for suffix, panel in panels.items():
+        if panel.is_flat:
+            _label_rules(panel.axes, layout, suffix)
     return twin

@@ -46,7 +46,7 @@ def waits(study: Waits) -> Chart:
         parts.append(("the runs end here", "points", [np.where(is_cut, end_min, np.nan)], _BEYOND))
     for name, style, minutes, look in parts:
         chart.lines(np.minimum(minutes, end_min), rows[None], name, style)
-        chart._traces[-1] |= look | {"meta": BY_LABEL, "hoverinfo": "x+name"}
+        chart._traces[-1] |= look | {"meta": BY_LABEL, "hoverinfo": "x+name", "color_of": ""}
 
     labels = [
         f"{name} (no possible start)" if np.isnan(minutes) else str(name)

@@ -14,7 +14,7 @@ from kepler_support.models.signal_path import MANY_SATELLITES, Geometry
 from kepler_support.models.tables import sampling_s
 from kepler_support.records.tuning import Tuning
 
-_PER_RUN = ("clock_m", "tropo_m", "iono_m", "multipath_m")
+_PER_RUN = ("clock_m", "tropo_m", "iono_m", "multipath_m", "further_multipath_m")
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,8 @@ class Truth:
     clock_m, tropo_m: the receiver's clock and the zenith delay, (E,).
     iono_m: at the zenith, on E1, (E, K).
     multipath_m, ambiguity_cycles: the paper's code multipath, and the integers, (E, K, M).
+    further_multipath_m, total_multipath_m: (E, K, M), what a scenario's `code_multipath_m` adds to
+        each code, or None; and the sum of both kinds.
     receiver_phase_bias_m, windup_cycles: (E, M) and (E, K).
     terms: the values of each `Term`, by its name.
     """
@@ -83,6 +85,13 @@ class Truth:
     receiver_phase_bias_m: Array | None = None
     windup_cycles: Array | None = None
     terms: dict[str, Array] = field(default_factory=dict)
+    further_multipath_m: Array | None = None
+
+    @property
+    def total_multipath_m(self) -> Array | None:
+        if self.multipath_m is None or self.further_multipath_m is None:
+            return self.multipath_m
+        return np.asarray(self.multipath_m + self.further_multipath_m)
 
     def arrays(self) -> dict[str, Array]:
         """All that is known, but for the terms."""

@@ -13,7 +13,7 @@ from kepler_support.core import execution, notes
 from kepler_support.core.constants import Array
 from kepler_support.core.notes import Note
 from kepler_support.filter.layout import CLOCK, POSITION, TROPO, VELOCITY, Catalogue
-from kepler_support.filter.steps import Estimate, NoStart
+from kepler_support.filter.steps import Estimate, Model, NoStart
 from kepler_support.integers.resolving import Resolved
 from kepler_support.models import atmosphere, frames, signal_path
 from kepler_support.records.measurements import Measurements, Truth
@@ -209,6 +209,11 @@ class RunCollector(BatchCollector):
         self.rejected, self.slipped = np.zeros((2, E, K, M), bool)
         screened = E if catalogue.tuning.screen else 0
         self.unscreened = np.full((screened, 2, K, M), np.nan, np.float32)  # whitened, to judge by
+        self.total_multipath = None  # the estimate and its σ, where the filter has two kinds
+        self._model: Model | None = None
+        self._model_begins = 0
+        if np.any(catalogue.tuning.code_multipath_m):
+            self.total_multipath = np.full((2, E, K, M), np.nan)
         # Position and clock are four unknowns, and a troposphere without a prior is a fifth.
         self._needed = 4 + np.isinf(catalogue.tuning.tropo_prior_m)
 
@@ -251,10 +256,22 @@ class RunCollector(BatchCollector):
             self.unscreened[one.epoch][:, *one.model.layout.signals] = tested.whitened.reshape(
                 2, -1
             )
+        if self.total_multipath is not None:
+            self._take_total_multipath(one, self.total_multipath[:, one.epoch])
         if one.update is None:
             unused = np.full_like(one.model.z[0], np.nan)
             return one.x, one.P.diagonal().copy(), unused, unused
         return one.x, one.P.diagonal().copy(), one.update.innovation, one.update.whitened
+
+    def _take_total_multipath(self, one: Estimate, into: Array) -> None:
+        """The two kinds are hard to tell apart, so the σ of their sum needs their covariance."""
+        if one.model is not self._model:
+            self._model, self._model_begins = one.model, one.epoch
+        layout = one.model.layout
+        a, b = (layout[kind][layout.signals] for kind in ("multipath", "code_multipath"))
+        growth = one.model.H[one.epoch - self._model_begins, np.arange(len(b)), b]
+        variance = one.P[a, a] + 2 * growth * one.P[a, b] + growth**2 * one.P[b, b]
+        into[:, *layout.signals] = one.x[a, 0] + growth * one.x[b, 0], np.sqrt(np.abs(variance))
 
     def _take_segment(self, epochs: slice, runs: slice, rows: list[tuple[Any, ...]]) -> None:
         model, E = self.last.model, len(rows)
@@ -357,4 +374,5 @@ class RunCollector(BatchCollector):
             final_ambiguities=self._final_ambiguities(),
             notes=notes.texts(found),
             alarms=notes.alarms(found),
+            _total_multipath=self.total_multipath,
         )

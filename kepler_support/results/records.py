@@ -201,6 +201,8 @@ class Solution(Batch):
         reference satellite, which has NaN.
     multipath_m, multipath_sigma_m, multipath_error_m: (E, K, M). These and the ambiguities are
         those of Eq. (7), or of Eq. (5) with `state="full"`.
+    total_multipath_m, total_multipath_sigma_m, total_multipath_error_m: likewise, together with
+        the filter's state for `code_multipath_m`, if it has one.
     code_innovation_m, phase_innovation_m: (E, K, M), z - Hx before the update; NaN at first.
     code_residual_m, phase_residual_m: (E, K, M), z - Hx after it.
     whitened_innovation: (E, 2, K, M), of code and phase; independent N(0, 1) if all is well.
@@ -231,6 +233,7 @@ class Solution(Batch):
     final_ambiguities: tuple[Array, Array]
     notes: tuple[str, ...] = ()
     alarms: tuple[str, ...] = ()
+    _total_multipath: Array | None = None  # (2, E, K, M): estimate and σ, if there are two kinds
 
     def _true_reference_cycles(self) -> Array:
         """(E, 1, M): N_ref + β_u/λ, which Eq. (7) moves from state to state."""
@@ -262,6 +265,20 @@ class Solution(Batch):
     def multipath_error_m(self) -> Array:
         moved_m = self._true_reference_cycles() * wavelengths_m(self.bands)
         return np.asarray(self.multipath_m - self._true("multipath_m") + moved_m)
+
+    @property
+    def total_multipath_m(self) -> Array:
+        return self.multipath_m if self._total_multipath is None else self._total_multipath[0]
+
+    @property
+    def total_multipath_sigma_m(self) -> Array:
+        return self.multipath_sigma_m if self._total_multipath is None else self._total_multipath[1]
+
+    @property
+    def total_multipath_error_m(self) -> Array:
+        true_m = self.truth.arrays().get("further_multipath_m", 0) if self.truth else 0
+        further_error_m = self.total_multipath_m - self.multipath_m - true_m
+        return np.asarray(self.multipath_error_m + further_error_m)
 
 
 @dataclass(frozen=True, repr=False)

@@ -122,11 +122,17 @@ class Simulation:
             drawn = {kind.name: terms.draw(kind, random, world, part) for kind in kinds}
             code_terms, phase_terms = terms.ranges_m(kinds, drawn, geometry, heard, world)
 
+            further_multipath = None
+            if np.any(self.tuning.code_multipath_m):
+                further_multipath = (
+                    np.asarray(growth, np.float32)[..., None] * drawn["code_multipath"]
+                )
+
             ambiguity, bias = world.ambiguities(part), world.receiver_phase_bias_m
             truth = Truth(
                 position, world.velocity_m_s[part], clock, tropo, iono, multipath, ambiguity,
                 np.broadcast_to(bias, (E, M)), known.windup_cycles,
-                {term.name: drawn[term.name] for term in s.terms},
+                {term.name: drawn[term.name] for term in s.terms}, further_multipath,
             )  # fmt: skip
             yield Parts(
                 **{f.name: getattr(known, f.name)[..., None] for f in fields(Effects)},

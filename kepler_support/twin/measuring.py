@@ -12,7 +12,7 @@ from kepler_support.models import frames
 from kepler_support.models.tables import sampling_s
 from kepler_support.records.measurements import Measurements
 from kepler_support.records.tracked_sky import TrackedSky
-from kepler_support.simulation.worlds import WORLDS
+from kepler_support.records.worlds import WORLDS
 from kepler_support.twin import changes, levels, place, series
 from kepler_support.twin.series import Precorrect, SystemSeries
 

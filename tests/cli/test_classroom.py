@@ -10,7 +10,6 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from PIL import Image
 from playwright.sync_api import expect
 
-import kepler_ppp as kp
 from kepler_support.cli import main as cli
 
 pytestmark = [
@@ -153,7 +152,7 @@ def test_a_plot_that_was_not_redrawn_never_looks_current(own, tmp_path):
 
 
 def test_a_report_holds_the_pictures_and_ones_own_figures(own, tmp_path):
-    assert cli.main(kp.Scenario, kp.solve, ["run", str(own), "--out", str(tmp_path / "out")]) == 0
+    assert cli.main(["run", str(own), "--out", str(tmp_path / "out")]) == 0
     with jupyter_lab.browser_page() as page:
         page.goto((tmp_path / "out/own.html").as_uri())
         assert_whole(page)

@@ -17,7 +17,7 @@ from kepler_support.core.files import replacing
 
 
 def command(*words):
-    return cli.main(kp.Scenario, kp.solve, [str(word) for word in words])
+    return cli.main([str(word) for word in words])
 
 
 def contents(folder):
@@ -257,7 +257,7 @@ def test_a_report_has_no_dead_link(tmp_path):
 def test_shells_and_frequencies_can_be_given_and_are_recorded(tmp_path):
     words = ["-p", "shells", "[[120, 12, 1, 1e6, 55]]", "-p", "bands", "[E1, E5, 2492.028]"]
     words = ["figures", *words, "-p", "duration_s", "10", "--out", str(tmp_path)]
-    assert cli.main(kp.Scenario, kp.solve, words) == 0
+    assert cli.main(words) == 0
     record = json.loads((tmp_path / "run.json").read_text(), parse_constant=pytest.fail)
     shell, bands = kp.Shell(120, 12, 1, 1e6, 55), ["E1", "E5", 2492.028]
     assert kp.Scenario(**record["parameters"]) == kp.Scenario(

@@ -7,7 +7,6 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
-import kepler_ppp as kp
 from kepler_support.cli import main as cli
 from kepler_support.cli.widgets import PLOTLY
 
@@ -27,7 +26,7 @@ def tagged(tag, source):
 def run(*cells, words=""):
     cells = [new_code_cell(cell) if isinstance(cell, str) else cell for cell in cells]
     nbformat.write(new_notebook(cells=cells), "talk/own.ipynb")
-    return cli.main(kp.Scenario, kp.solve, ["run", "talk/own.ipynb", *words.split()])
+    return cli.main(["run", "talk/own.ipynb", *words.split()])
 
 
 def outputs():

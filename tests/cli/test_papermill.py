@@ -85,7 +85,7 @@ def test_papermill_writes_what_the_command_writes_or_nothing(tmp_path):
     assert not (tmp_path / "f").exists()
 
     assert papermill(source, tmp_path, *words, "-p", "figure_dir", "f").returncode == 0
-    assert cli.main(kp.Scenario, kp.solve, ["figures", *words, "--out", str(tmp_path / "g")]) == 0
+    assert cli.main(["figures", *words, "--out", str(tmp_path / "g")]) == 0
     plain, ours = ({p.name: p.read_bytes() for p in (tmp_path / f).iterdir()} for f in "fg")
     assert plain == ours and len(plain) == 38
     assert json.loads(plain["run.json"])["parameters"]["interval_s"] == 30

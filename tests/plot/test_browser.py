@@ -36,11 +36,23 @@ def test_the_sliders_in_jupyterlab_on_a_projector(tmp_path):
         jupyter_lab.drag_slider(
             page, "Phase noise on E1, mm", [0.7, 0.9], partial(jupyter_lab.repaint, page)
         )
+        readout = page.locator(".kepler-control", has_text="Phase noise on E5").locator("input")
+        readout.fill("10")
+        readout.press("Enter")
+        expect(note).to_contain_text(", 0.01, ")
+        expect(readout).to_have_value("10")
         press("New run")
         expect(note).to_contain_text("-p seed 1")
         press("Reset")
         expect(note).to_have_text("kepler-ppp figures")
         assert page.evaluate(jupyter_lab.DRAWN) == first
+
+        menu = page.locator(".kepler-explorer select").first
+        for preset in "Today's GPS", "Reset":
+            press(preset)
+            for index in [*range(1, 9), 0]:
+                jupyter_lab.repaint(page, partial(menu.select_option, index=index))
+                assert page.locator(".kepler-drawn").evaluate(jupyter_lab.CLASHES) == []
 
         plot = page.locator(".kepler-explorer .js-plotly-plot")
         jupyter_lab.click_slider(page, "Elevation mask, degrees", 0.95)
@@ -73,8 +85,23 @@ def test_show_has_sliders_and_formulas_but_no_code_and_needs_no_network(tmp_path
         assert page.faults == []
 
 
+@pytest.mark.slow
+def test_the_projected_page_stays_where_it_is_when_a_figure_comes_alive(tmp_path):
+    with jupyter_lab.shown("06", tmp_path) as (_, address, _), jupyter_lab.browser_page() as page:
+        page.goto(address)
+        page.wait_for_function(jupyter_lab.DRAWN)
+        picture = page.locator("img.plot-img").first
+        picture.evaluate("one => { one.scrollIntoView({block: 'end'}) }")
+        heading = page.get_by_role("heading", name="Figs. 8 and 9")
+        before = heading.bounding_box()["y"]
+        page.mouse.move(600, 500)
+        picture.wait_for(state="hidden")
+        page.wait_for_timeout(500)
+        assert heading.bounding_box()["y"] == pytest.approx(before, abs=2)
+
+
 def test_show_refuses_to_listen_elsewhere(capsys):
-    assert cli.main(kp.Scenario, kp.solve, ["show", "A", "--Voila.ip=127.0.0.2"]) == 1
+    assert cli.main(["show", "A", "--Voila.ip=127.0.0.2"]) == 1
     assert "127.0.0.1 only" in capsys.readouterr().err
 
 

@@ -6,6 +6,7 @@ import matplotlib
 import numpy as np
 import plotly.graph_objects as go
 import pytest
+import typeset
 from PIL import Image
 
 import kepler_ppp as kp
@@ -91,9 +92,9 @@ def test_an_unknown_trace_is_refused_and_nothing_is_replaced(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
-def test_fixed_margins_hold_wide_labels_and_a_rough_palette_keeps_white():
+def test_the_margins_hold_wide_labels_and_a_rough_palette_keeps_white():
     chart = kp.plot.Chart("Title", "East (m)", "North (m)").lines([0, 1], [-45e3, 0], "Galileo")
-    twin = static.draw(kp.plot.panels("", *[chart] * 4, columns=2).figure(), fitted=False)
+    twin = static.draw(kp.plot.panels("", *[chart] * 4, columns=2).figure())
     image = Image.open(io.BytesIO(export.png(twin, 100, rough=True))).convert("RGB")
     boxes = [part.get_tightbbox() for part in (*twin.axes, *twin.legends)]
     assert all(twin.bbox.contains(*corner) for box in boxes for corner in box.corners())
@@ -142,3 +143,38 @@ def test_renewing_keeps_a_recordings_other_results_and_can_begin_a_new_one(tmp_p
     monkeypatch.setattr(recording, "SHIPPED", tmp_path)
     twin, mine = (kp.plot.Recording(name, live=False) for name in ("twin", "mine"))
     assert (twin["waits"], twin["fresh"], mine["fresh"]) == (shipped, "new", "new")
+
+
+def test_what_is_masked_leaves_a_gap():
+    values = np.ma.masked_equal([1, -999, 3], -999)
+    chart = kp.plot.Chart("").errors([0, 1, 2], values, values, "E1").level(values)
+    chart.shares(values).bars(["a", "b", "c"], values).image(
+        [0, 1, 2], [0], values[None], "", (0, 9)
+    )
+    shade, line, shares, bars, image = chart.figure().data
+    assert np.isnan([line.y[1], bars.x[1], image.z[0][1]]).all()
+    assert np.nanmin(shade.y) == -3 and min(shares.x) == 1
+    assert [rule.y0 for rule in chart.figure().layout.shapes] == [1, 3]
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_an_infinite_shade_runs_to_the_edge(log):
+    chart = kp.plot.Chart("", log_y=log).shade([1, np.inf], 2, np.inf).lines([0, 5], [1, 10])
+    figure = kp.plot.panels("", chart).figure()
+    top = figure.layout.yaxis.range[1]
+    assert np.nanmax(figure.data[0].x) == pytest.approx(figure.layout.xaxis.range[1])
+    assert np.nanmax(figure.data[0].y) == pytest.approx(10**top if log else top)
+
+
+@pytest.mark.parametrize("width_in", [2.5, 3.5, 8.6])
+def test_the_chart_of_waits_has_room_for_long_names_and_for_marks(width_in):
+    names = [f"multipath_walk_m x{factor} with more words" for factor in (0.5, 1, 2, 4)]
+    wait_s = dict.fromkeys(names, np.arange(1.0, 3601).reshape(8, -1))
+    durations_s = dict.fromkeys(names, 3600)
+    study = kp.Waits(np.arange(8.0), wait_s, durations_s, 0.2, "3d", (0,), {}, "")
+    chart = kp.plot.waits(study).mark(5, "5 min").mark(30, "30 min")
+    twin = typeset.assert_whole(chart.figure(), width_in, 8)
+    for label in twin.axes[0].texts:
+        _, row = twin.axes[0].transData.inverted().transform(label.get_window_extent().min)
+        assert row < -0.35, label
+    assert len(twin.axes[0].texts) == 2

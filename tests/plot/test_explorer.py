@@ -173,3 +173,47 @@ def test_an_animation_repeats_only_what_moves():
     assert figure.data[1].y[0] == 2
     with pytest.raises(ValueError, match="each with as many curves"):
         kp.plot.animation({"a": frame(0), "b": kp.plot.Chart("")})
+
+
+def test_a_preset_frames_every_view_anew():
+    powers = kp.plot.Choice({"square": 2, "cube": 3}, view=True)
+    explorer = kp.plot.Explorer(parabola, scale=kp.plot.Slider(1.0, 0.1, 5), power=powers)
+    for scale in 5, 1:
+        explorer.controls["power"].value = 3
+        explorer.set(scale=scale)
+        explorer.controls["power"].value = 2
+        assert 16 * scale < on_screen(explorer)["layout"]["yaxis"]["range"][1] < 20 * scale
+
+
+def test_a_drag_that_hides_most_of_the_data_widens_the_axes():
+    explorer = kp.plot.Explorer(parabola, scale=kp.plot.Slider(0.2, 0.1, 5))
+    explorer.controls["scale"].value = 5
+    assert on_screen(explorer)["layout"]["yaxis"]["range"][1] > 80
+
+
+def test_an_interrupted_case_leaves_the_old_chart_marked_as_stale():
+    def draw(scale):
+        if scale > 2:
+            raise KeyboardInterrupt
+        return parabola(scale)
+
+    explorer = kp.plot.Explorer(draw, scale=kp.plot.Slider(1.0, 0.1, 5))
+    with pytest.raises(KeyboardInterrupt):
+        explorer.controls["scale"].value = 3
+    assert explorer._screen.dimmed and "earlier case" in explorer._banner.value
+    explorer.controls["scale"].value = 2
+    assert not explorer._screen.dimmed
+
+
+@pytest.mark.parametrize("step", [None, 0.001])
+def test_a_typed_number_is_the_case_or_is_refused(step):
+    in_mm = kp.plot.Slider(0.003, 0.0005, 0.05, step, label="Noise", scale=1000)
+    explorer = kp.plot.Explorer(parabola, scale=in_mm)
+    readout = explorer._controls["scale"].readout
+    readout.value = "10.25"
+    explorer.controls["scale"].value = 10.2  # the browser moves the handle to a step
+    assert (explorer.values, readout.value) == ({"scale": 0.01025}, "10.25")
+    for words in "1,5", "51", "nan", "":
+        readout.value = words
+        assert (explorer.values, readout.value) == ({"scale": 0.01025}, "10.25")
+        assert "from 0.5 to 50" in explorer._banner.value

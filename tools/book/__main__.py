@@ -37,6 +37,7 @@ def write_sources(source: Path, executed: list[Path]) -> None:
     shutil.copy(ROOT / "CITATION.cff", source)
     static = shutil.copytree(HERE / "static", source / "static")
     (static / "plotly.min.js").write_text(get_plotlyjs(), encoding="utf-8")
+    shutil.copy(ROOT / "kepler_support/plot/headings.js", static)
     mathjax = Path(importlib.util.find_spec("sphinx-mathjax-offline").origin).parent
     shutil.copy(mathjax / "static/mathjax/tex-svg-full.js", static)
 

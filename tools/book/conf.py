@@ -24,5 +24,5 @@ html_theme_options = {
 html_copy_source = False
 html_static_path = ["static"]
 html_css_files = ["book.css"]
-html_js_files = ["book.js", "tables.js"]
+html_js_files = ["headings.js", "book.js", "tables.js"]
 html_favicon = "static/icon.svg"

@@ -71,7 +71,7 @@ def _list(notes: Iterable[str]) -> str:
 
 def _section(section: pictures.Section) -> str:
     with static.own_style():
-        twin = static.draw(section.picture.figure(), fitted=False)
+        twin = static.draw(section.picture.figure())
         png = base64.b64encode(export.png(twin, 150, rough=True)).decode()
     return (
         f"<h2>{section.heading}</h2>\n<p>{_text(section.words)}</p>\n"

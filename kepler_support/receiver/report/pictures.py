@@ -7,7 +7,8 @@ import numpy as np
 
 from kepler_support.core.constants import SYSTEMS, Array
 from kepler_support.models import frames
-from kepler_support.plot.charts import Chart, Picture, SkyChart, panels
+from kepler_support.plot.charts import Chart, Picture, SkyChart
+from kepler_support.plot.grids import panels
 from kepler_support.receiver.report.outcome import AXES, SIGMAS_95, Outcome
 from kepler_support.receiver.report.time_chart import TimeChart
 

@@ -49,7 +49,7 @@ def test_the_sample_is_downloaded_once(web, tmp_path):
     out = tmp_path / "out"
     assert kp.sample_files(out) is None
     for _ in range(2):
-        assert cli.main(kp.Scenario, kp.solve, ["sample", "--out", str(out)]) == 0
+        assert cli.main(["sample", "--out", str(out)]) == 0
     assert {f"/{path.name}": path.read_bytes() for path in out.iterdir()} == web.files
     assert web.requests == list(web.files)
     assert len(kp.sample_files(out)["orbits"]) == 2
@@ -89,7 +89,7 @@ def test_a_folder_of_the_first_release_still_gives_wettzell(served):
 def test_a_bad_download_is_named_and_not_kept(web, tmp_path, capsys, index, content, cause):
     name = list(sample.SOURCES)[index]
     web.files[f"/{name}"] = content
-    assert cli.main(kp.Scenario, kp.solve, ["sample", "--out", str(tmp_path / "out")]) == 1
+    assert cli.main(["sample", "--out", str(tmp_path / "out")]) == 1
     message = capsys.readouterr().err.splitlines()[-1]
     assert f"{name} could not be downloaded from {web.url}/{name}" in message and cause in message
     assert not (tmp_path / "out" / name).exists()

@@ -104,7 +104,7 @@ class Site:
         paths = [*self.saved(contents), *self.files["antennas"]]
         paths += [self.files[kind] for kind in ("orbits", "clocks", "biases")]
         words = ["solve", *paths, "--out", self.folder / "out", *options]
-        assert cli.main(kp.Scenario, kp.solve, list(map(str, words))) == 0
+        assert cli.main(list(map(str, words))) == 0
         return json.loads((self.folder / "out" / "summary.json").read_text())
 
     def off_m(self, position_m, enu_m=(0, 0, 0)):

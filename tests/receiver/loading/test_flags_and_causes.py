@@ -38,7 +38,7 @@ def rewrite(files, measurements):
 
 def summary(folder):
     out = folder.parent / "out"
-    assert cli.main(kp.Scenario, kp.solve, ["solve", str(folder), "--out", str(out)]) == 0
+    assert cli.main(["solve", str(folder), "--out", str(out)]) == 0
     return json.loads((out / "summary.json").read_text())
 
 
@@ -123,7 +123,7 @@ def test_antex_2_gives_way_to_a_file_that_can_be_read(files, capsys):
     assert "ANTEX 2.0 is not read" in found["unused_files"][str(folder / "new.atx")]
     assert found["verdict"].startswith("Sound")
     files["antennas"].unlink()
-    assert cli.main(kp.Scenario, kp.solve, ["solve", str(folder), "--out", str(folder)]) == 1
+    assert cli.main(["solve", str(folder), "--out", str(folder)]) == 1
     assert "ANTEX 2.0 is not read" in capsys.readouterr().err
 
 

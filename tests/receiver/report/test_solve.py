@@ -46,7 +46,7 @@ def no_charts(monkeypatch):
 
 
 def solve(*words):
-    return cli.main(kp.Scenario, kp.solve, ["solve", *map(str, words)])
+    return cli.main(["solve", *map(str, words)])
 
 
 def summary(*words):

@@ -9,9 +9,9 @@ function wrapped(text, letters) {
 }
 
 // On a phone, panels are stacked, the legend goes below, and a swipe scrolls the page.
-function fitToPhone({ data, layout }, width) {
-  layout.title.text = wrapped(layout.title.text, Math.max(Math.floor(width / 9), 1));
+function fitToPhone({ data, layout }) {
   layout.title.font = { size: 13 };
+  if (layout.title.subtitle) layout.title.subtitle.font.size = 11;
   layout.font.size = 11;
   layout.dragmode = false;
   if (layout.grid?.columns > 1) {
@@ -22,7 +22,7 @@ function fitToPhone({ data, layout }, width) {
   const legendPx = 20 * Math.min(data.filter(trace => trace.showlegend).length, 6);
   Object.assign(layout.legend, { orientation: "h", yref: "container", x: 0, y: 0 });
   layout.height += legendPx;
-  layout.margin = { l: 45, r: 20, t: 90, b: 55 + legendPx + (layout.sliders ? 90 : 0) };
+  layout.margin = { l: 45, r: 20, t: layout.margin.t, b: 55 + legendPx + (layout.sliders ? 90 : 0) };
   if (layout.polar) Object.assign(layout.margin, { l: 28, r: 28 });
   if (layout.sliders) [...layout.sliders, ...layout.updatemenus].forEach(control => control.pad.t += 15);
   for (const [name, axis] of Object.entries(layout)) {
@@ -49,7 +49,10 @@ function setUp(box) {
     width = box.offsetWidth;
     // A matrix, known by its upright labels, needs its width, and scrolls on a phone.
     const drawnPx = figure.layout.xaxis?.tickangle === -90 ? Math.max(width, MATRIX_PX) : width;
-    if (drawnPx < PHONE_PX) fitToPhone(figure, width);
+    if (drawnPx < PHONE_PX) fitToPhone(figure);
+    const topPx = figure.layout.margin.t ?? 55;
+    fitHeading(figure.layout, drawnPx);
+    figure.layout.height += figure.layout.margin.t - topPx;
     figure.layout.width = drawnPx;
     Plotly.newPlot(plot, { ...figure, config: { displaylogo: false, showSendToCloud: false } });
     note.textContent = words;
