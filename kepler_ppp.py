@@ -13,10 +13,8 @@ CORRECTIONS: the names of the terms of Eq. (3)-(4) that `leave_out` takes.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, MutableMapping
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +22,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kepler_support import doors
-from kepler_support.core import checks, execution, injected, workers
+from kepler_support.core import checks, execution
 from kepler_support.core.checks import Seed
 from kepler_support.core.constants import Array, BandName, iono_factors, wavelengths_m
 from kepler_support.core.exercises import check
@@ -39,10 +37,10 @@ from kepler_support.filter.steps import Estimate, Model, NoStart, Setup, Update
 from kepler_support.filter.tracking import Segment
 from kepler_support.integers.resolving import Resolver
 from kepler_support.integers.search import decorrelation, integer_least_squares
-from kepler_support.models import motion, space_segment
+from kepler_support.models import motion
 from kepler_support.models.code_position import fill_gaps, rough_positions
 from kepler_support.models.frames import dot, local_axes
-from kepler_support.models.network import Network, tracks
+from kepler_support.models.network import Network
 from kepler_support.models.signal_path import Geometry, known_terms_in_view
 from kepler_support.records import fields
 from kepler_support.records.levels import PerBand, PerSystem
@@ -52,30 +50,36 @@ from kepler_support.records.terms import Term
 from kepler_support.records.tracked_sky import TrackedSky
 from kepler_support.records.tuning import Tuning
 from kepler_support.records.worlds import WORLDS
-from kepler_support.results import stopping
-from kepler_support.results.collecting import BatchCollector, RunCollector
-from kepler_support.results.network import NetworkErrors, orbit_sigmas
+from kepler_support.results.budget import Budget
+from kepler_support.results.collecting import BatchCollector, Collector, RunCollector
 from kepler_support.results.positions import write_positions
-from kepler_support.results.records import COMPONENTS, Batch, Solution, Summary
+from kepler_support.results.records import Batch, Solution, Summary
 from kepler_support.results.steps import Step, steps_of
 from kepler_support.results.waits import Waits
-from kepler_support.simulation import constellation, stage, studies
+from kepler_support.simulation import stage
 from kepler_support.simulation.drawing import Parts, Simulation
-from kepler_support.simulation.stage import Sky
+from kepler_support.simulation.stage import Sky, Stage
 
 if TYPE_CHECKING:
     from kepler_support import plot
+    from kepler_support.studies.budget import error_budget
     from kepler_support.studies.cases import read_cases
+    from kepler_support.studies.network import network_analysis
+    from kepler_support.studies.parameters import read_parameters
+    from kepler_support.studies.sweeping import sweep
+    from kepler_support.studies.twin.measuring import twin
+    from kepler_support.studies.waiting import waits
 
 __version__ = "0.5.0"
 __all__ = [
-    "CORRECTIONS", "WORLDS", "Batch", "DataWarning", "Measurements", "Network", "Scenario", "Shell",
-    "Solution", "Summary", "Term", "Tuning", "Waits", "check", "covariance_analysis",
-    "decorrelation", "design_matrix", "filter_steps", "initialize", "integer_least_squares",
-    "iono_factors", "load", "local_axes", "monte_carlo", "network_analysis", "plot", "precorrect",
-    "predict", "process_model", "read_cases", "read_parameters", "sample_files", "simulate",
-    "simulate_runs", "sky", "solve", "state_layout", "sweep", "transformation", "twin",
-    "update", "waits", "wavelengths_m", "write_files", "write_positions",
+    "CORRECTIONS", "WORLDS", "Batch", "Budget", "DataWarning", "Measurements", "Network",
+    "Scenario", "Shell", "Solution", "Summary", "Term", "Tuning", "Waits", "check",
+    "covariance_analysis", "decorrelation", "design_matrix", "error_budget", "filter_steps",
+    "initialize", "integer_least_squares", "iono_factors", "load", "local_axes", "monte_carlo",
+    "network_analysis", "plot", "precorrect", "predict", "process_model", "read_cases",
+    "read_parameters", "sample_files", "simulate", "simulate_runs", "sky", "solve", "state_layout",
+    "sweep", "transformation", "twin", "update", "waits", "wavelengths_m", "write_files",
+    "write_positions",
 ]  # fmt: skip
 
 
@@ -630,13 +634,22 @@ def monte_carlo(
     ((50, 121, 3), (50,))
     """
     checks.instance("scenario", scenario, Scenario)
-    simulation = Simulation(scenario, seed)
+    options = fix, success_level, motion, assume, leave_out, progress
+    return _run_batch(BatchCollector.of, Simulation(scenario, seed), runs, *options).batch()
+
+
+def _run_batch(
+    collector: Callable[[Catalogue, Stage, int], Collector], simulation: Simulation, runs: int,
+    fix: bool | str = False, success_level: float = 0.999, motion: str | None = None,
+    assume: Mapping[str, Any] | None = None, leave_out: Iterable[str] = (), progress: bool = False,
+) -> Collector:  # fmt: skip
+    """Feeds the filter a batch. It runs for as long as the collector takes its estimates."""
     groups, gps_s = simulation.groups(runs), simulation.stage.gps_s
     if (tuning := simulation.tuning.assuming(assume, motion)).screen:
         raise ValueError("assume: screen depends on each run's values, so a batch cannot use it")
     catalogue = Catalogue(simulation.stage.products, tuning, gps_s[0], gps_s[0])
     setup = Setup(catalogue, checks.choices("leave_out", leave_out, CORRECTIONS))
-    results = BatchCollector(catalogue, gps_s, runs)
+    results = collector(catalogue, simulation.stage, runs)
     with execution.filtering(len(gps_s) * len(groups), progress) as counted:
         for group, parts in groups:
             blocks = results.withhold_truth(map(_measure, parts), group)
@@ -644,7 +657,7 @@ def monte_carlo(
             if fix:
                 estimates = Resolver(catalogue, fix, success_level).resolve(estimates, gps_s)
             results.take(estimates, group)
-    return results.batch()
+    return results
 
 
 def covariance_analysis(scenario: Scenario, fix: bool | str = False, **options: Any) -> Solution:
@@ -653,193 +666,29 @@ def covariance_analysis(scenario: Scenario, fix: bool | str = False, **options: 
     fix, **options: as in `solve`.
     """
     checks.instance("scenario", scenario, Scenario)
+    return solve(_without_noise(scenario), fix, **options)
+
+
+def _without_noise(scenario: Scenario) -> Measurements:
     simulation = Simulation(scenario, 0, noise=False)
     (measurements,) = simulation.join(map(_measure, simulation.draw(1)))
-    return solve(replace(measurements, truth=None), fix, **options)
+    return replace(measurements, truth=None)
 
 
-def waits(
-    cases: Scenario | Mapping[Any, Scenario],
-    starts: int | Iterable[float] = 24,
-    runs: int = 50,
-    seed: Seed = 0,
-    *,
-    threshold_m: float = 0.2,
-    component: str = "3d",
-    executor: Executor | None = None,
-    progress: bool = True,
-    **options: Any,
-) -> Waits:
-    """How long each case waits, and how sure that is. Returns `Waits`, which show as a table.
-
-    cases: a dict from names to scenarios, or one `Scenario`.
-    starts: a count, spread evenly over a day, or over what a twin's recording allows for its
-        `duration_s`; or a list of `start_s`. They replace each scenario's own.
-    runs, seed: the i-th start of every case is `monte_carlo(case, runs, (seed, i))`. So the cases
-        share their draws, and equal cases give equal waits.
-    threshold_m, component: a run has converged once this error stays below that size: "3d",
-        "horizontal", "vertical", or "axes" for the largest of X, Y and Z.
-    executor, progress, **options: as in `sweep`.
-
-    Without `options`, runs of a receiver at rest end once their σ is a quarter of the threshold.
-    That makes at most one wait in 400 too short.
-
-    >>> cases = {"5 s": kp.Scenario(interval_s=5), "10 s": kp.Scenario(interval_s=10)}
-    >>> study = kp.waits(cases, starts=6, runs=20)
-    >>> study.wait_s["5 s"].shape, study.ratio("10 s", "5 s").value > 1
-    ((6, 20), True)
-    """
-    named, seeds = studies.by_name(cases, Scenario), checks.seed(seed)
-    start_s, runs = studies.starts_s(starts, named.values()), checks.whole("runs", runs, 1)
-    threshold_m = checks.number("threshold_m", threshold_m, 0, math.inf)
-    goal = threshold_m, checks.choice("component", component, COMPONENTS)
-    for option in options:
-        checks.choice("options", option, ("fix", "success_level", "motion", "assume", "leave_out"))
-
-    first_names = {case: name for name, case in reversed(named.items())}  # equal cases run once
-    distinct, jobs = list(dict.fromkeys(named.values())), []
-    for case in distinct:
-        for i, one_s in enumerate(start_s):
-            start = replace(case, start_s=one_s)
-            job = partial(_waits_at_start, start, runs, (*seeds, i), *goal, options)
-            jobs.append((f"case {first_names[case]!r} at start_s={one_s:g}", job))
-        stage.warn_if_astray(case, (*seeds, 0))  # a worker's warning may go unseen
-    found_s = np.reshape(workers.run_all(jobs, executor, progress), (len(distinct), -1, runs))
-    wait_s = {name: found_s[distinct.index(case)].copy() for name, case in named.items()}
-    duration_s = {name: float(constellation.time_s(case)[-1]) for name, case in named.items()}
-    return Waits(start_s, wait_s, duration_s, *goal, seeds, options, __version__)
-
-
-def _waits_at_start(
-    case: Scenario, runs: int, seed: Seed, threshold_m: float, component: str, options: Any
-) -> Array:
-    """The waits of `monte_carlo`. Where that is safe, its filter is left before the runs end."""
-    try:
-        if not stopping.is_safe(case, options):
-            batch = monte_carlo(case, runs, seed, **options)
-            return batch.convergence_time_s(threshold_m, component)
-        simulation = Simulation(case, seed)
-    except stage.TooFewSatellites:
-        return np.full(runs, np.nan)
-    world, found_s = simulation.stage, np.empty(runs)
-    setup = Setup(Catalogue(world.products, simulation.tuning, *world.gps_s[[0, 0]]), set())
-    for group, parts in simulation.groups(runs):
-        estimates = _kalman_filter((replace(_measure(t), truth=None) for t in parts), setup)
-        count = group.stop - group.start
-        found_s[group] = stopping.waits_s(estimates, world, count, threshold_m, component)
-    return found_s
-
-
-def sweep(
-    scenarios: Iterable[Scenario],
-    runs: int = 100,
-    seed: Seed = 0,
-    *,
-    threshold_m: float = 0.2,
-    executor: Executor | None = None,
-    progress: bool = True,
-    **options: Any,
-) -> list[Summary]:
-    """Run a batch of each of several scenarios. Returns a `Summary` for each.
-
-    Each scenario gets other draws, so small differences are luck. To compare waits, use `waits`.
-
-    scenarios, runs, seed: the i-th is given to `monte_carlo(scenario, runs, (seed, i))`.
-    threshold_m: a run has converged once its error stays below this.
-    executor: any of `concurrent.futures`. By default there is a process for each CPU.
-    progress, **options: show a progress bar; further keywords of `monte_carlo`, such as `fix`.
-
-    >>> cases = [kp.Scenario(phase_noise_m=m, interval_s=5) for m in (0.001, 0.005)]
-    >>> quiet, noisy = kp.sweep(cases, runs=20)
-    >>> bool(quiet.rms_error_m[-1] < noisy.rms_error_m[-1])
-    True
-    """
-
-    def summarise(i: int, scenario: Scenario) -> Summary:
-        batch = monte_carlo(scenario, runs, (*checks.seed(seed), i), **options)
-        return Summary.of(batch, threshold_m)
-
-    if not isinstance(scenarios, Iterable):
-        raise ValueError("scenarios must be a list of Scenario records; for one, write [scenario]")
-    jobs = []
-    for i, scenario in enumerate(scenarios):
-        checks.instance("each of scenarios", scenario, Scenario)
-        stage.warn_if_astray(scenario, (*checks.seed(seed), i))  # a worker's warning may go unseen
-        name = f"scenarios[{i}], with start_s={scenario.start_s:g}"
-        jobs.append((name, partial(summarise, i, scenario)))
-    return workers.run_all(jobs, executor, progress)
-
-
-# Tables II and III, measured at a receiver of your own
-
-
-def twin(measurements: Measurements) -> Scenario:
-    """Returns the `Scenario` of a receiver, with the noise that its own codes and phases show.
-
-    measurements: half an hour or more of a receiver at rest. They give the place, bands, interval,
-        span and sky too; `start_s` = 0 is their first epoch. It predicts float waits only.
-
-    A level that the data cannot tell gets a typical value, and a warning names it. Real waits of
-    short files may be several times as long, partly because a twin meets no lasting error.
-
-    >>> station = kp.Scenario(**kp.WORLDS["final products"], interval_s=30, duration_s=7200)
-    >>> round(kp.twin(kp.simulate(station)).code_noise_m["E6"], 1)
-    0.1
-    """
-    from kepler_support.twin import measuring  # scipy's solver is slow to import
-
-    checks.instance("measurements", measurements, Measurements)
-    return Scenario(**measuring.fields(measurements, _precorrect))
-
-
-# Section I: the orbits and clocks that the paper takes as known
-
-
-def network_analysis(network: Network | None = None, *, progress: bool = False) -> NetworkErrors:
-    """How well a `network` knows orbits and clocks over a day. Returns `NetworkErrors`.
-
-    It is the same filter, every 300 s and with no noise drawn. `progress` shows a progress bar.
-    """
-    network = network or Network()
-    checks.instance("network", network, Network)
-    day = tracks(network)
-    x, P, sigmas = np.zeros(0), np.zeros((0, 0)), []
-    for epoch in execution.counted(space_segment.epochs(network, day), len(day.time_s), progress):
-        x, P = _predict(x, P, epoch.Q, epoch.Phi)
-        x, P = _update(x, P, np.zeros(len(epoch.variance)), epoch.H, epoch.variance)[:2]
-        sigmas.append(orbit_sigmas(P))
-    return NetworkErrors.of(day, sigmas)
-
-
-def read_parameters(names: MutableMapping[str, Any]) -> None:
-    """Make a notebook's parameters what papermill's user meant, in place.
-
-    names: the notebook's `globals()`, right after its parameters.
-
-    A list, "false" and YAML's 1e-3 come as text, and are read. If there are `other_fields`, they
-    take any field of `Scenario`. Any other name that the notebook does not list is refused.
-    """
-    injected.read(names, list(vars(Scenario())))
-
-
-_STUDIES = {"read_cases": "cases"}  # what is built on the paper, and its file in `studies`
+# What is built on the paper is imported on first use, from these modules of `kepler_support`.
+_ON_FIRST_USE = {
+    "waits": "studies.waiting", "sweep": "studies.sweeping", "error_budget": "studies.budget",
+    "twin": "studies.twin.measuring", "network_analysis": "studies.network", "main": "cli.main",
+    "read_cases": "studies.cases", "read_parameters": "studies.parameters", "plot": "plot",
+}  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
-    """`kp.plot` and the studies are imported on first use."""
-    if name == "plot":
-        return import_module("kepler_support.plot")
-    if name not in _STUDIES:
+    if name not in _ON_FIRST_USE:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"kepler_support.studies.{_STUDIES[name]}"), name)
+    module = import_module(f"kepler_support.{_ON_FIRST_USE[name]}")
+    return module if name == "plot" else getattr(module, name)
 
 
 def __dir__() -> list[str]:
-    return [*globals(), "plot", *_STUDIES]
-
-
-def main() -> int:
-    """The entry point of the `kepler-ppp` command."""
-    from kepler_support.cli import main as cli  # papermill is slow to import
-
-    return cli.main()
+    return [*globals(), *_ON_FIRST_USE]

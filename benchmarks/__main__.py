@@ -8,7 +8,7 @@ from pathlib import Path
 
 WITH_DATA = ("release", "real_data", "cold_starts", "twin")
 PARTS = ("filtering", "shells", "network", "reading", "interactive", "hard_hours", "waits")
-PARTS += WITH_DATA
+PARTS += ("budget", *WITH_DATA)
 
 parser = argparse.ArgumentParser(usage=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default: all")

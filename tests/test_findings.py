@@ -36,6 +36,8 @@ def value(number, start, column=0):
 def shared_quotes():
     return {
         "in_time": value("08", "3-D |", 3),
+        "phase": [value("08", "The phase noise's share at 5 min:", end) for end in (0, 1)],
+        "code": value("08", "The code noise's share at 5 min:", 1),
         "humid": wait("09", "Kepler at CCJ2"),
         "kepler": wait("09", "Good: + perfect"),
         "rough": wait("09", "Rough: today's GPS |"),
@@ -56,6 +58,8 @@ def readme():
         "a good one {good}",
         "Kepler's user waits {links}",
         "no links {stations}",
+        "{phase[0]:.0f} to {phase[1]:.1f} % of the position's variance",
+        "at most {code:g} %",
         "a Danish station's median was {weighted:g} min",
     ]
     findings = text.split("## What the course finds")[1].split("\n## ")[0]

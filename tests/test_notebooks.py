@@ -58,7 +58,7 @@ def explorer_of(path):
 
 def move(control):
     if hasattr(control, "options"):
-        control.index = len(control.options) - 1
+        control.index = min(len(control.options) - 1, 8)  # notebook 5's tenth is the slow budget
     elif isinstance(control.value, bool):
         control.value = not control.value
     elif not hasattr(control, "max"):
@@ -376,7 +376,7 @@ def test_more_noise_never_shortens_the_first_wait_that_notebook_5_states(sliders
 def test_the_starting_case_shows_only_where_it_is_comparable(sliders_of_5, preset):
     explorer, is_gps = sliders_of_5, "GPS" in preset
     assert len(explorer.presets) == 3
-    for number, (_, figure) in enumerate(explorer.controls["figure"].options, 1):
+    for number, (_, figure) in enumerate(explorer.controls["figure"].options[:9], 1):
         explorer.set(**explorer._starting_case() | explorer.presets[preset] | {"figure": figure})
         shown, own = json.loads(explorer._screen.figure), explorer.picture.to_dict()
         has_start = any(trace["name"] == "starting case" for trace in shown["data"])
@@ -391,6 +391,14 @@ def test_the_starting_case_shows_only_where_it_is_comparable(sliders_of_5, prese
     explorer.set(figure="fig1_position")
 
 
+def test_the_sliders_compute_a_budget_only_when_it_is_chosen(sliders_of_5):
+    computed = prepared(runner.find("05"))["budget_chart"].cache_info
+    assert computed().misses == 0
+    sliders_of_5.set(**sliders_of_5._starting_case() | {"figure": "budget", "interval_s": 30.0})
+    assert sliders_of_5.message == "" and "Phase noise" in sliders_of_5._screen.figure
+    sliders_of_5.set(figure="fig1_position")
+
+
 @pytest.mark.slow
 def test_the_command_under_the_sliders_regenerates_what_is_on_screen(tmp_path):
     explorer = last_value(*tagged(runner.find("05"), "sliders"), prepared(runner.find("05")))
@@ -399,7 +407,7 @@ def test_the_command_under_the_sliders_regenerates_what_is_on_screen(tmp_path):
     _, *words = shlex.split(explorer.note)
     assert cli.main([*words, "--out", str(tmp_path)]) == 0
     pages = sorted(tmp_path.glob("*.html"))
-    assert len(pages) == len(explorer.controls["figure"].options) == 9
+    assert len(pages) == len(explorer.controls["figure"].options) - 1 == 9
     for page in pages:
         explorer.set(figure=page.stem)
         assert (

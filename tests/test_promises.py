@@ -8,6 +8,7 @@ import dataclasses
 import inspect
 import io
 import json
+import pickle
 import re
 import tempfile
 import warnings
@@ -216,6 +217,19 @@ def test_noise_levels_stored_beside_the_first_releases_files_still_lead_to_a_fix
     later = "system_offset", "wide_lane", "narrow_lane", "receiver_bias_walk", "time_tag", "lasting"
     files["assume"] = {k: v for k, v in files["assume"].items() if not k.startswith(later)}
     assert kp.solve(kp.load(**files), fix=True).first_fix_s == pytest.approx(380, abs=30)
+
+
+def test_a_pickled_study_and_its_csv_stay(tmp_path):
+    """Release d850a35 made both, of `kp.waits({"a": kp.Scenario(interval_s=10)}, 6, 2)`."""
+    folder = Path(__file__).with_name("releases")
+    study = pickle.loads((folder / "waits.pickle").read_bytes())
+    now = kp.waits({"a": kp.Scenario(interval_s=10)}, 6, 2)
+    assert np.array_equal(study.wait_s["a"], now.wait_s["a"])
+    assert study.quantile_s().value == now.quantile_s().value and "6 starts" in repr(study)
+    assert kp.plot.waits(study).figure().data
+    study.write_csv(tmp_path / "waits.csv")
+    then, lines = ((at / "waits.csv").read_text().splitlines() for at in (folder, tmp_path))
+    assert all(new.startswith(old) for old, new in zip(then, lines, strict=True))
 
 
 if __name__ == "__main__":

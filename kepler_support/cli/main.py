@@ -95,6 +95,7 @@ def _shielded(arguments: Sequence[str]) -> list[str]:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """The entry point of the `kepler-ppp` command."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # not every encoding has σ
         sys.stdout.reconfigure(errors="replace")
     parser = _parser()

@@ -21,6 +21,7 @@ _SOURCES = {
     "Measurements": "kp.simulate(scenario) and kp.load(...) make those",
     "Scenario": "kp.Scenario(...) makes one, and kp.solve takes measurements",
     "Network": "kp.Network(...) makes one",
+    "Budget": "kp.error_budget(scenario) makes one",
     "Waits": "kp.waits(cases) makes those",
     "Solution": "kp.solve(measurements) makes one",
 }

@@ -2,6 +2,7 @@
 
 from kepler_support.core.tables import Table
 from kepler_support.plot.animations import animation
+from kepler_support.plot.budgets import budget
 from kepler_support.plot.charts import Chart, SkyChart, SpaceChart
 from kepler_support.plot.command_line import figures_command
 from kepler_support.plot.controls import Choice, Counter, Slider
@@ -15,6 +16,6 @@ from kepler_support.records.words import describe
 
 __all__ = [
     "Chart", "Choice", "Counter", "Explorer", "Recording", "SkyChart", "Slider", "SpaceChart",
-    "Table", "animation", "describe", "diagram", "figures_command", "panels", "save", "save_run",
-    "side_by_side", "waits",
+    "Table", "animation", "budget", "describe", "diagram", "figures_command", "panels", "save",
+    "save_run", "side_by_side", "waits",
 ]  # fmt: skip

@@ -147,6 +147,7 @@ class Picture:
             shown = bool(trace["name"]) and trace.get("showlegend", True)
             traces.append(trace | {"showlegend": shown and trace["name"] not in named})
             traces[-1].pop("color_of", None)
+            traces[-1]["legendgroup"] = trace["name"]
             named |= {trace["name"]} if shown else set()
         look: Spec = {
             "template": {},
@@ -179,7 +180,7 @@ class Picture:
         mode, line = _STYLES[checks.choice("style", style, _STYLES)]
         color_of = name if like is None else like
         color = self._color(color_of)
-        trace: Spec = {"type": kind, "name": plain_text(name), "legendgroup": name, "mode": mode}
+        trace: Spec = {"type": kind, "name": plain_text(name), "mode": mode}
         trace["opacity"] = {"cloud": 0.6, "faint": 0.3}.get(style, 1.0)
         marker = {"color": color, "size": 3.2 if style == "cloud" else 7}
         trace |= {axis: _drawable(_joined(values)) for axis, values in points.items()}
@@ -271,7 +272,7 @@ class Chart(Picture):
             }
             fill = {"fill": "toself", "fillcolor": self._color(name), "opacity": 0.16}
             self._traces.append(
-                {"type": "scatter", "name": plain_text(name), "legendgroup": name, "mode": "none"}
+                {"type": "scatter", "name": plain_text(name), "mode": "none"}
                 | {"showlegend": False, "hoverinfo": "skip", "color_of": name}
                 | fill
                 | outline
@@ -354,7 +355,7 @@ class Chart(Picture):
         for i, (name, (part,)) in enumerate(parts):
             place = np.arange(len(labels)) - 0.4 + width * (i % abreast + 0.5)
             self._traces.append(
-                {"type": "bar", "orientation": "h", "name": plain_text(name), "legendgroup": name}
+                {"type": "bar", "orientation": "h", "name": plain_text(name)}
                 | {"x": _drawable(part[:, 0].astype(float)), "y": place, "width": width}
                 | {"marker": {"color": self._color(name) if name else _COLORS[5]}}
                 | {"hoverinfo": "x+name", "color_of": name}

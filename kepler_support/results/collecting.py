@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from kepler_support.records.measurements import Measurements, Truth
 from kepler_support.records.terms import PER
 from kepler_support.results.records import Batch, Solution
 from kepler_support.results.terms import TermCollector
+from kepler_support.simulation.stage import Stage
+
+Collector = TypeVar("Collector", bound="BatchCollector")
 
 
 class BatchCollector:
@@ -43,6 +46,10 @@ class BatchCollector:
         self.terms = TermCollector(catalogue, E, runs, self._KEPT_TERMS)
         self.no_start = NoStart("no satellite is in view")  # the first epoch's cause
         self.doubt_m2: Array | float = 0.0  # of the position, about which model is right
+
+    @staticmethod
+    def of(catalogue: Catalogue, stage: Stage, runs: int) -> "BatchCollector":
+        return BatchCollector(catalogue, stage.gps_s, runs)
 
     def withhold_truth(self, blocks: Iterable[Measurements], runs: slice) -> Iterator[Measurements]:
         """Pass simulated blocks on without their truth, keeping the part that is scored."""

@@ -7,7 +7,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import kepler_ppp  # noqa: F401 (loads the BLAS of both numpy and scipy)
-from kepler_support.core import execution, workers
+from kepler_support.core import execution
+from kepler_support.studies import workers
 
 
 def blas_threads():

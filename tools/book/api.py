@@ -20,7 +20,8 @@ _HANDED_OUT = (
     Corrected, Geometry, Layout, NetworkErrors, Signals, Sky, Source, Step, TermEstimate, Truth,
 )  # fmt: skip
 _MADE_BY_FUNCTIONS = (
-    kp.Batch, kp.Measurements, kp.Solution, kp.Summary, kp.Tuning, kp.Waits, *_HANDED_OUT,
+    kp.Batch, kp.Budget, kp.Measurements, kp.Solution, kp.Summary, kp.Tuning, kp.Waits,
+    *_HANDED_OUT,
 )  # fmt: skip
 _ENTRY = re.compile(r"([\w*]+(?:,\s+[\w*]+)*):\s(.*)", re.DOTALL)
 

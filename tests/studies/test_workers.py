@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import kepler_ppp as kp
-from kepler_support.core import workers
+from kepler_support.studies import workers
 
 SHORT = kp.Scenario(duration_s=5)
 
@@ -74,7 +74,7 @@ def test_a_sweep_says_which_scenario_failed():
 def test_ctrl_c_ends_the_call_and_its_workers(tmp_path):
     program = """
 import os, pathlib, time
-from kepler_support.core import workers
+from kepler_support.studies import workers
 def job():
     pathlib.Path(f"{os.getpid()}.began").touch()
     time.sleep(600)
@@ -100,7 +100,7 @@ def test_no_more_workers_run_than_the_process_may_use_cpus():
     allowed = os.sched_getaffinity(0)
     program = f"""
 import os, time
-from kepler_support.core import workers
+from kepler_support.studies import workers
 os.sched_setaffinity(0, [{min(allowed)}])
 print(len(set(workers.run_all([("", lambda: time.sleep(0.2) or os.getpid())] * 4, None, False))))
 """

@@ -13,8 +13,8 @@ from hypothesis.extra.numpy import arrays
 from scipy import stats
 
 import kepler_ppp as kp
-from kepler_support.results import stopping
 from kepler_support.results.intervals import Interval
+from kepler_support.studies import stopping
 
 KEPLER = replace(CASES["Kepler"], duration_s=3600)
 SHORT = kp.Scenario(interval_s=10, duration_s=900)

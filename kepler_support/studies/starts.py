@@ -1,10 +1,11 @@
 """The cases and the starts of a study of waits."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from typing import cast
 
 import numpy as np
 
+import kepler_ppp as kp
 from kepler_support.core import checks
 from kepler_support.core.constants import DAY_S, Array
 from kepler_support.core.notes import warn_of
@@ -15,17 +16,17 @@ from kepler_support.simulation.inputs import ScenarioLike
 _MOST_STARTS = 10_000
 
 
-def by_name(cases: object, scenario_type: type) -> dict[Hashable, Any]:
+def by_name(cases: object) -> dict[Hashable, kp.Scenario]:
     """A lone scenario is a study of one case."""
     if not isinstance(cases, Mapping):
         if isinstance(cases, Iterable):
             raise ValueError('cases must be a dict by name, such as {"Kepler": kp.Scenario()}')
-        checks.instance("cases", cases, scenario_type)
-        return {"scenario": cases}
+        checks.instance("cases", cases, kp.Scenario)
+        return {"scenario": cast(kp.Scenario, cases)}
     if not cases:
         raise ValueError("cases is empty; give one Scenario or more, each by its name")
     for name, case in cases.items():
-        checks.instance(f"the case {name!r}", case, scenario_type)
+        checks.instance(f"the case {name!r}", case, kp.Scenario)
     return dict(cases)
 
 

@@ -9,8 +9,9 @@ from scipy import integrate, linalg, stats
 import kepler_ppp as kp
 from kepler_support.core import execution
 from kepler_support.core.constants import GM_M3_S2
-from kepler_support.models import network, space_segment
-from kepler_support.results.network import orbit_sigmas
+from kepler_support.models import network
+from kepler_support.studies import space_segment
+from kepler_support.studies.network import orbit_sigmas
 
 # From an independent covariance analysis: radial, along, cross and range error after 18 h, in mm
 REFERENCE = [

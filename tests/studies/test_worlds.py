@@ -10,7 +10,7 @@ from real_sets import station
 
 import kepler_ppp as kp
 from kepler_support.cli import runner
-from kepler_support.twin import changes, place, series
+from kepler_support.studies.twin import changes, place, series
 
 pytestmark = pytest.mark.filterwarnings("ignore:these levels of the twin are assumed")
 
@@ -45,7 +45,7 @@ def test_the_station_and_the_final_products_are_esbcs(data):
 def high_change_m2(measurements, lag_s):
     """By system: the variance of the phases' change, for the satellites above 38°."""
     rough_m = place.rough_m(measurements)
-    _, systems = place.settled(series.of_each_system(measurements, rough_m, kp._precorrect))
+    _, systems = place.settled(series.of_each_system(measurements, rough_m))
     tables = {s.letter: changes.table(s.phase_m, [changes.pairs(s, lag_s)]) for s in systems}
     return {letter: table[table[:, 1] < 2.5, 2].mean() for letter, table in tables.items()}
 

@@ -19,8 +19,8 @@ from scipy.optimize import nnls
 
 from kepler_support.core.constants import Array
 from kepler_support.models.tables import sampling_s
-from kepler_support.twin import changes
-from kepler_support.twin.series import SystemSeries
+from kepler_support.studies.twin import changes
+from kepler_support.studies.twin.series import SystemSeries
 
 Key = tuple[str, Any]  # a field of `Scenario`, and its band or system; None if it has one number
 

@@ -10,6 +10,7 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
+import kepler_ppp as kp
 from kepler_support.core import checks, typed
 
 OTHER_FIELDS = "other_fields"  # the parameter that takes scenario fields a notebook does not list
@@ -18,8 +19,15 @@ _MARK = "# Parameters\n"
 Names = MutableMapping[str, Any]
 
 
-def read(names: Names, fields: Collection[str]) -> None:
-    """`read_parameters`, for a scenario with these `fields`."""
+def read_parameters(names: Names) -> None:
+    """Make a notebook's parameters what papermill's user meant, in place.
+
+    names: the notebook's `globals()`, right after its parameters.
+
+    A list, "false" and YAML's 1e-3 come as text, and are read. If there are `other_fields`, they
+    take any field of `Scenario`. Any other name that the notebook does not list is refused.
+    """
+    fields = list(vars(kp.Scenario()))
     if isinstance(names.get("In"), list):
         defaults, injected = _from_history(names["In"])
         # Any other variable may be the reader's own, and is left as it is.

@@ -1,10 +1,11 @@
-"""From measurements to the fields of their twin."""
+"""From measurements to their twin."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+import kepler_ppp as kp
 from kepler_support.core import checks, execution
 from kepler_support.core.constants import BANDS, SYSTEMS, Array
 from kepler_support.core.notes import warn_of
@@ -13,27 +14,40 @@ from kepler_support.models.tables import sampling_s
 from kepler_support.records.measurements import Measurements
 from kepler_support.records.tracked_sky import TrackedSky
 from kepler_support.records.worlds import WORLDS
-from kepler_support.twin import changes, levels, place, series
-from kepler_support.twin.series import Precorrect, SystemSeries
+from kepler_support.studies.twin import changes, levels, place, series
+from kepler_support.studies.twin.series import SystemSeries
 
 _SHORTEST_S, _FEWEST_EPOCHS = 1800.0, 6
 _USUAL = WORLDS["final products"]  # for the atmosphere, and for what was not tracked
 _BY_BAND = ("code_noise_m", "code_multipath_m", "phase_noise_m")
 
 
-def fields(measurements: Measurements, precorrect: Precorrect) -> dict[str, Any]:
+def twin(measurements: Measurements) -> kp.Scenario:
+    """Returns the `Scenario` of a receiver, with the noise that its own codes and phases show.
+
+    measurements: half an hour or more of a receiver at rest. They give the place, bands, interval,
+        span and sky too; `start_s` = 0 is their first epoch. It predicts float waits only.
+
+    A level that the data cannot tell gets a typical value, and a warning names it. Real waits of
+    short files may be several times as long, partly because a twin meets no lasting error.
+
+    >>> station = kp.Scenario(**kp.WORLDS["final products"], interval_s=30, duration_s=7200)
+    >>> round(kp.twin(kp.simulate(station)).code_noise_m["E6"], 1)
+    0.1
+    """
+    checks.instance("measurements", measurements, Measurements)
     raw = replace(measurements, truth=None)
     checks.in_order(raw.gps_s)
     interval_s = round(sampling_s(raw.gps_s), 4)
     _check_length(raw, interval_s)
     with execution.one_thread():
         near_m = place.rough_m(raw)
-        step_m, systems = place.settled(series.of_each_system(raw, near_m, precorrect))
+        step_m, systems = place.settled(series.of_each_system(raw, near_m))
         noise, notes = _noise(systems, raw.bands)
     warn_of(notes)
     latitude_rad, longitude_rad, height_m = frames.to_geodetic(near_m + step_m)
     epochs = min(round(raw.time_s[-1] / interval_s) + 1, checks.MAX_EPOCHS)
-    return noise | {
+    fields: dict[str, Any] = noise | {
         "latitude_deg": round(float(np.degrees(latitude_rad)), 6),
         "longitude_deg": round(float(np.degrees(longitude_rad)), 6),
         "height_m": round(float(height_m), 1),
@@ -43,6 +57,7 @@ def fields(measurements: Measurements, precorrect: Precorrect) -> dict[str, Any]
         "orbits": _sky(raw, near_m + step_m),
         "elevation_mask_deg": 0.0,  # the sky holds the receiver's own
     }
+    return kp.Scenario(**fields)
 
 
 def _check_length(raw: Measurements, interval_s: float) -> None:

@@ -1,18 +1,18 @@
 """Combinations of codes and phases in which nothing is left but errors and constants."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
+import kepler_ppp as kp
 from kepler_support.core.constants import Array, BandName, iono_factors, memory_s
 from kepler_support.models.tables import sampling_s
 from kepler_support.records.measurements import Corrected, Measurements, block_slices
 from kepler_support.records.tuning import noise_growth
 
 # Eq. (3)-(4), from measurements, a rough position, the wind-up so far, and what to leave out
-Precorrect = Callable[[Measurements, Array, Array | None, set[str]], Corrected]
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def arcs(gps_s: Array, tracked: Array, slip: Array) -> Array:
     return np.asarray(tracked * breaks(gps_s, tracked, slip))
 
 
-def of_each_system(raw: Measurements, near_m: Array, precorrect: Precorrect) -> list[SystemSeries]:
+def of_each_system(raw: Measurements, near_m: Array) -> list[SystemSeries]:
     observed, q2 = raw.observed, iono_factors(raw.bands)
     pairs = {}
     for letter in dict.fromkeys(raw.products.system.tolist()):
@@ -56,7 +56,7 @@ def of_each_system(raw: Measurements, near_m: Array, precorrect: Precorrect) -> 
 
     phase_m, code_m, growth, mapping = np.full((4, *observed.shape[:2]), np.nan)
     direction = np.empty((*growth.shape, 3))
-    for epochs, corrected in _in_blocks(raw, near_m, precorrect):
+    for epochs, corrected in _in_blocks(raw, near_m):
         geometry = corrected.geometry
         direction[epochs], mapping[epochs] = geometry.direction, geometry.tropo_mapping
         growth[epochs] = noise_growth(geometry.elevation_rad)
@@ -103,13 +103,11 @@ def _best_pair(observed: Array, q2: Array) -> list[int]:
     return best
 
 
-def _in_blocks(
-    raw: Measurements, near_m: Array, precorrect: Precorrect
-) -> Iterator[tuple[slice, Corrected]]:
+def _in_blocks(raw: Measurements, near_m: Array) -> Iterator[tuple[slice, Corrected]]:
     """All corrections of a long run would not fit the memory."""
     windup_cycles = None
     for epochs in block_slices(len(raw)):
-        corrected = precorrect(raw[epochs], near_m, windup_cycles, set())
+        corrected = kp._precorrect(raw[epochs], near_m, windup_cycles, set())
         windup_cycles = corrected.windup_cycles[-1]
         yield epochs, corrected
 

@@ -8,8 +8,8 @@ from kepler_support.core.constants import Array
 from kepler_support.models import code_position, frames
 from kepler_support.models.tables import sampling_s
 from kepler_support.records.measurements import Measurements
-from kepler_support.twin import changes, steps
-from kepler_support.twin.series import SystemSeries
+from kepler_support.studies.twin import changes, steps
+from kepler_support.studies.twin.series import SystemSeries
 
 AtLag = list[tuple[SystemSeries, changes.Pairs]]  # each system, with its pairs at one lag
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from kepler_support.core.constants import MAD_TO_SIGMA, Array
 from kepler_support.models.tables import sampling_s
-from kepler_support.twin.series import SystemSeries
+from kepler_support.studies.twin.series import SystemSeries
 
 _LAGS_S = np.array([0, 1, 2, 4, 8, 15, 30, 60, 120, 180, 300, 450, 600, 900, 1200])
 _MOST_EPOCHS = 3000  # from which a lag is measured

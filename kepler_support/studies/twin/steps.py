@@ -10,7 +10,7 @@ import numpy as np
 from kepler_support.core.constants import Array
 from kepler_support.models import frames
 from kepler_support.models.tables import sampling_s
-from kepler_support.twin.series import SystemSeries
+from kepler_support.studies.twin.series import SystemSeries
 
 _MOST_EPOCHS = 3000
 _LAG_S = 120.0  # besides the one from epoch to epoch, for a move that takes a while
