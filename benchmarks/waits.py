@@ -58,7 +58,11 @@ def _intervals() -> None:
             ]
             ratio = quantile(day_s, 0.5) / quantile(days_s["Kepler"], 0.5)
             held.append(np.mean([holds(one.ratio(name, "Kepler"), ratio) for one in many]))
-            result = "median {:.1%}, 95 % {:.1%}, ratio {:.1%}".format(*held)
+            for time_s in quantile(day_s, (0.5, 0.9)):
+                share = np.mean(day_s <= time_s)
+                held.append(np.mean([holds(one.share_within(name, time_s), share) for one in many]))
+            result = "median {:.1%}, 95 % {:.1%}, ratio {:.1%}, shares {:.1%} and {:.1%}"
+            result = result.format(*held)
             report(f"{name}, {starts} starts", result, "95 % each")
 
     print("  The same for the medians of kp.waits itself, with its starts shifted and other seeds")
@@ -69,6 +73,25 @@ def _intervals() -> None:
         true_s = quantile(day_s, 0.5)
         count = sum(holds(one.quantile_s(name), true_s) for one in shifted)
         report(f"{name}: {true_s / 60:.2f} min", f"{count} of {len(shifted)}", "19")
+
+
+def _other_goals() -> None:
+    print("  The same for other goals, from the filter's own waits at 144 starts")
+    goals = {
+        "two limits": (CASES["Kepler"], {"threshold_m": {"horizontal": 0.2, "vertical": 0.4}}),
+        "the first fix": (CASES["the paper"], {"until": "fix"}),
+    }
+    for name, (case, goal) in goals.items():
+        day_s = kp.waits({name: case}, 144, 100, progress=False, **goal).wait_s[name]
+        many, true_s = list(studies({name: day_s}, _STUDIES)), quantile(day_s, (0.5, 0.95))
+        share = np.mean(day_s <= true_s[0])
+        held = [
+            np.mean([holds(one.quantile_s(name), true_s[0]) for one in many]),
+            np.mean([holds(one.quantile_s(name, 0.95), true_s[1]) for one in many]),
+            np.mean([holds(one.share_within(name, true_s[0]), share) for one in many]),
+        ]
+        result = "median {:.1%}, 95 % {:.1%}, share {:.1%}".format(*held)
+        report(f"{name}, 24 starts", result, "95 % each")
 
 
 def _ending_early() -> None:
@@ -85,3 +108,4 @@ def run() -> None:
     _speed()
     _ending_early()
     _intervals()
+    _other_goals()

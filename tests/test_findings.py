@@ -35,7 +35,7 @@ def value(number, start, column=0):
 
 def shared_quotes():
     return {
-        "in_time": value("08", "3-D |", 3),
+        "in_time": line("08", "Within five minutes, in the first case: "),
         "phase": [value("08", "The phase noise's share at 5 min:", end) for end in (0, 1)],
         "code": value("08", "The code noise's share at 5 min:", 1),
         "humid": wait("09", "Kepler at CCJ2"),
@@ -52,7 +52,7 @@ def shared_quotes():
 def readme():
     text = Path(__file__).parents[1].joinpath("README.md").read_text()
     quotes = [
-        "{in_time:g} % of the runs make them",
+        "{in_time} of the runs make them",
         "the wait is {kepler}, and with a humid one's {humid}",
         "from {short_lived} to {rough}",
         "a good one {good}",
@@ -77,17 +77,17 @@ def notebook_0():
         "moving": [wait("09", f"Moving: {name}") for name in ("GPS, good", "Kepler")],
         "kind_galileo": wait("09", "Galileo with 8 mm, E1/E5a"),
         "narrow": wait("09", "no wideband code"),
-        "three_s": round(value("10", "Kepler E1/E5/E6 |"), -1),
-        "two_min": value("10", "Kepler E1/E5 |") / 60,
+        "three_s": round(value("10", "Kepler E1/E5/E6 "), -1),
+        "two_min": value("10", "Kepler E1/E5 "),
         "real": [value("07", name, 1) for name in ("Galileo E1/E5/E6 |", "GPS L1/L2 |")],
         "real_both": value("07", "Galileo and GPS, all bands |", 1),
         "forces": wait("13", "Forces × 10", 1),
         "galileo": wait("14", "No cure |"),
-        "leo": [value("14", leo + level) for level in ("2 cm", "30 cm")],
+        "leo": [value("14", leo + "2 cm") / 60, value("14", leo + "30 cm")],
         "iono": [value("14", iono + level) for level in ("0.5 cm", "10 cm")],
     }
     quotes = [
-        "not certain: {paper}, and {in_time:g} % of the runs",
+        "not certain: {paper}, and {in_time} of the runs",
         "makes it {sparse}",
         "Kepler would take {kepler} at a good one, and {humid}",
         "{real_sky} under a real sky",

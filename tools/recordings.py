@@ -79,11 +79,13 @@ def of_notebook_9(data: Path) -> dict[str, Any]:
     orbits = files_of(data, "ESBC")["orbits"][-1]
     gps = kp.Scenario(**kp.WORLDS["rough real time"], **signals, orbits=orbits)
     study = kp.waits(gps, np.linspace(0, 78_000, 24).round(-1), progress=False)
+    later = "until", "differences"  # the last would hold a local path
+    recorded = {name: value for name, value in vars(study).items() if name not in later}
     twin = kp.twin(kp.load(**files_of(data, "CCJ2"), system="GE"))
     levels_m = {name: getattr(twin, name) for name in ("phase_multipath_m", "multipath_walk_m")}
     levels_m["phase_noise_m"] = twin.phase_noise_m["E1"]
     return {
-        "real_sky": {"satellites": len(kp.sky(gps).satellites), "study": vars(study)},
+        "real_sky": {"satellites": len(kp.sky(gps).satellites), "study": recorded},
         "humid": levels_m
         | {name: dict(getattr(twin, name)) for name in ("code_noise_m", "code_multipath_m")}
         | {

@@ -1,5 +1,7 @@
 """The chart of a study of waits."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from kepler_support.core import checks
@@ -20,9 +22,10 @@ def waits(study: Waits) -> Chart:
     bar holds nine single runs in ten: how much users differ. What lies beyond the end of the runs
     is drawn there, and marked.
 
-    >>> kp.plot.waits(kp.waits(kp.Scenario(interval_s=5), starts=6, runs=5)).mark(5)
+    >>> study = kp.waits(kp.Scenario(interval_s=5, duration_s=1800), starts=6, runs=5)
+    >>> kp.plot.waits(study).mark(5)
     <Figure: Simulated wait until the 3-D error stays below 20 cm
-    (5 runs from each of 6 starts)>
+    (5 runs from each of 6 starts, 30 min long)>
     """
     checks.instance("study", study, Waits)
     names, rows = list(study.wait_s), np.arange(len(study.wait_s), dtype=float)
@@ -48,10 +51,18 @@ def waits(study: Waits) -> Chart:
         chart.lines(np.minimum(minutes, end_min), rows[None], name, style)
         chart._traces[-1] |= look | {"meta": BY_LABEL, "hoverinfo": "x+name", "color_of": ""}
 
-    labels = [
-        f"{name} (no possible start)" if np.isnan(minutes) else str(name)
-        for name, minutes in zip(names, median_min, strict=True)
-    ]
+    labels = [_label(study, name) for name in names]
     chart._ticks("yaxis", rows, labels, (len(rows) - 0.4, -0.6))
     chart._layout["height"] = max(260, 150 + 34 * len(rows))
-    return chart
+    return chart.caption(" ".join(study._doubts()))
+
+
+def _label(study: Waits, name: Hashable) -> str:
+    possible, remarks = study._possible(name), []
+    if not possible.any():
+        remarks.append("no possible start")
+    elif not possible.all():
+        remarks.append(f"{possible.sum()} of {len(possible)} starts")
+    if study._is_cut(name):
+        remarks.append("runs too short")
+    return f"{name} ({', '.join(remarks)})" if remarks else str(name)

@@ -1,6 +1,7 @@
 """Checks and stores the fields of a `Scenario` or a `Tuning`."""
 
 import dataclasses
+import json
 import math
 import os
 from collections import Counter
@@ -248,3 +249,18 @@ def plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     return value
+
+
+def as_json(values: Mapping[str, Any]) -> str:
+    """On one line. A function or a twin's sky can only be named."""
+
+    def described(value: Any) -> Any:
+        if isinstance(value, Term | shells.Shell):
+            return vars(value)
+        if isinstance(value, set):
+            return sorted(value)
+        if hasattr(value, "tolist"):
+            return value.tolist()
+        return getattr(value, "__name__", repr(value))
+
+    return json.dumps(values, default=described, ensure_ascii=False)

@@ -119,7 +119,7 @@ def _phrase(scenario: Any, name: str) -> str:
         case "route":
             return "a level drive"
         case "outage_s":
-            return f"no signals for {_time(value[1])} after {_time(value[0])}"
+            return f"no signals for {duration(value[1])} after {duration(value[0])}"
         case "terms":
             return f"further error{'s' * (len(value) > 1)} {', '.join(t.name for t in value)}"
         case "shells":
@@ -139,7 +139,7 @@ def _amount(name: str, values: Any) -> str:
         return "unknown"
     unit = next(filter(name.endswith, _UNITS), "")
     if unit == "_s":
-        return _time(values[0])
+        return duration(values[0])
     per = " in a second" if "_walk_" in name else ""
     if name in _OF_A_MINUTE:
         values, per = values * math.sqrt(60), " in a minute"
@@ -150,7 +150,7 @@ def _amount(name: str, values: Any) -> str:
     return f"{'/'.join(_number(scale * value) for value in values)}{symbol}{per}"
 
 
-def _time(time_s: float) -> str:
+def duration(time_s: float) -> str:
     if time_s >= 7200 and time_s % 900 == 0:
         return f"{_number(time_s / 3600)} h"
     return f"{_number(time_s / 60)} min" if time_s >= 60 and time_s % 30 == 0 else f"{time_s:g} s"

@@ -1,6 +1,7 @@
 """How sure a quantile of waits is, by resampling: the bootstrap."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -25,7 +26,7 @@ class Interval(NamedTuple):
 
 
 class Wait(Interval):
-    """An `Interval` in seconds, which prints in minutes."""
+    """An `Interval` in seconds, which prints in minutes, or under two of them in seconds."""
 
     longest_s = math.inf  # the run's length; all that is known of an infinite wait
 
@@ -34,10 +35,13 @@ class Wait(Interval):
         return self
 
     def __str__(self) -> str:
-        value, low, high = self.minutes()
         if math.isnan(self.value):
             return "no possible start"
-        return f"{value} min ({low} to {high})" if math.isfinite(self.low) else f"{value} min"
+        if self.value < 120:
+            unit, (value, low, high) = "s", _texts(self, beyond=f"over {self.longest_s:g}")
+        else:
+            unit, (value, low, high) = "min", self.minutes()
+        return f"{value} {unit} ({low} to {high})" if math.isfinite(self.low) else f"{value} {unit}"
 
     def minutes(self) -> list[str]:
         in_minutes = Interval(*(time_s / 60 for time_s in self))
@@ -49,6 +53,8 @@ def _texts(interval: Interval, beyond: str) -> list[str]:
     value, low, high = interval
     width = high - low
     decimals = 0 if width >= 4 else 2 if 0 < width < 0.3 else 1
+    if width >= 4 and 0 < value < 10:  # two digits, for 4.5 is not 5, and 0.31 is not 0
+        decimals = 1 - math.floor(math.log10(value))
     if 1 < low < 1 + 10**-decimals or 1 - 10**-decimals < high < 1:
         decimals += 1  # a ratio that differs from 1 must not seem to hold it
     scale = 10**decimals
@@ -70,12 +76,9 @@ def resampled(waits_s: Array, share: float) -> Array:
 
     The draws depend on the shape alone, so two cases are resampled together.
     """
-    rng, (starts, runs) = np.random.default_rng(0), waits_s.shape
+    rng, starts = np.random.default_rng(0), len(waits_s)
     if starts < FEWEST_STARTS:
-        each_start = np.arange(starts)[:, None]
-        drawn = (rng.integers(runs, size=(starts, runs)) for _ in range(_RESAMPLES))
-        studies = (waits_s[each_start, picks] for picks in drawn)
-        return np.array([quantile(study, share) for study in studies])
+        return np.array([quantile(study, share) for study in _of_other_runs(waits_s, rng)])
 
     # Counting is much quicker than sorting each study anew, and gives the same.
     values_s = np.unique(waits_s)
@@ -89,11 +92,50 @@ def resampled(waits_s: Array, share: float) -> Array:
     return np.concatenate(found)
 
 
-def is_out_of_reach(share: float, starts: int) -> bool:
-    """Whether not even one start is expected beyond this quantile. Resampling then finds no sky
-    that is worse than those that were seen, and its interval would end too soon.
+def resampled_means(values: Array) -> Array:
+    """As `resampled`, for the mean."""
+    rng, starts = np.random.default_rng(0), len(values)
+    if starts < FEWEST_STARTS:
+        return np.array([study.mean() for study in _of_other_runs(values, rng)])
+    of_starts = values.mean(axis=1)
+    return np.array([rng.choice(of_starts, starts).mean() for _ in range(_RESAMPLES)])
+
+
+def _of_other_runs(values: Array, rng: np.random.Generator) -> Iterator[Array]:
+    each_start = np.arange(len(values))[:, None]
+    for _ in range(_RESAMPLES):
+        yield values[each_start, rng.integers(values.shape[1], size=values.shape)]
+
+
+def surest_quantile(waits_s: Array, share: float) -> tuple[float, float]:
+    """The interval if all (S, R) runs were independent, by their ranks. No study is surer.
+
+    Resampling finds no wait beyond those that were seen. So an end stays open if the runs are too
+    few to reach it, or if not even one start is expected beyond this quantile.
     """
-    return starts >= FEWEST_STARTS and starts * min(share, 1 - share) < 0.999
+    from scipy import special  # slow to import
+
+    ordered_s = np.concatenate([[0], np.sort(waits_s, axis=None), [math.inf]])
+    at_most = special.bdtr(np.arange(waits_s.size + 1), waits_s.size, share)  # so many lie below
+    low_s, high_s = ordered_s[[np.sum(at_most <= 0.025), 1 + np.sum(at_most[:-1] < 0.975)]]
+    if len(waits_s) >= FEWEST_STARTS and len(waits_s) * min(share, 1 - share) < 0.999:
+        return (low_s, math.inf) if share > 0.5 else (0.0, high_s)
+    return low_s, high_s
+
+
+def is_out_of_reach(share: float, starts: int, runs: int) -> bool:
+    """Whether `surest_quantile` leaves an end open."""
+    low, high = surest_quantile(np.ones((starts, runs)), share)
+    return low == 0 or high == math.inf
+
+
+def surest_share(count: int, runs: int) -> tuple[float, float]:
+    """Likewise for a share: Clopper and Pearson's interval."""
+    from scipy import special
+
+    low = special.betaincinv(count, runs - count + 1, 0.025) if count else 0.0
+    high = special.betaincinv(count + 1, runs - count, 0.975) if count < runs else 1.0
+    return float(low), float(high)
 
 
 def tail(starts: int, runs: int) -> float:

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from kepler_support.core import checks, files
-from kepler_support.core.constants import Array
+from kepler_support.core.constants import DAY_S, Array
 from kepler_support.core.tables import Table, csv_text
+from kepler_support.records import fields, words
 from kepler_support.results import intervals
 from kepler_support.results.intervals import FEWEST_STARTS, Interval, Wait
 
@@ -24,7 +25,9 @@ _ERRORS = {
 }
 _COLUMNS = (
     "case", "start_s", "run", "wait_s", "duration_s", "threshold_m", "component", "seed", "version",
+    "until", "options", "scenario",
 )  # fmt: skip
+_MOST_OUTSIDE = 0.1  # if more of the runs end outside, even the median is too short
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,31 +38,36 @@ class Waits:
     wait_s: (S, R) by the case's name. Infinite where a run has not converged by its end, and NaN
         where a start has too few satellites.
     duration_s: by name, how long a run lasts.
-    threshold_m, component, seed, options: as they were given.
+    threshold_m, component, until, seed, options: as they were given. With several limits or none,
+        `threshold_m` is a dict, and `component` is empty.
+    differences: by name, the fields in which the case differs from the paper's, as JSON.
     version: of the package.
 
     Its intervals cover chance only: other skies and other noise. They say nothing of whether the
-    scenarios' noise levels are right.
+    scenarios' noise levels are right. If over a tenth of a case's runs end outside the limits, its
+    true waits may be longer by any amount, and that end of each interval stays open.
     """
 
     start_s: Array
     wait_s: dict[Any, Array]
     duration_s: dict[Any, float]
-    threshold_m: float
+    threshold_m: float | dict[str, float]
     component: str
     seed: tuple[int, ...]
     options: Mapping[str, Any]
     version: str
+    until: str = "converged"
+    differences: Mapping[Any, str] | None = None
 
     def quantile_s(self, name: Hashable = None, share: float = 0.5) -> Wait:
         """Returns the wait that a `share` of all runs does not exceed, as (value, low, high).
 
         name: of the case; a study of one case needs none.
 
-        The three are in seconds, and print in minutes. `low` and `high` are the 95 % interval, from
-        resampling whole starts. With fewer than six possible starts the runs are resampled, and the
-        interval holds for those skies only. Impossible starts are left out. The slowest
-        twentieth of the skies takes twenty starts to see: with fewer, that end stays open.
+        The three are in seconds. `low` and `high` are the 95 % interval, from resampling whole
+        starts. With fewer than six possible starts the runs are resampled, and the interval holds
+        for those skies only. Impossible starts are left out. An end that the runs cannot reach
+        stays open: the slowest twentieth takes 72 runs to see, and of the skies twenty starts.
         """
         name, share = self._name(name), checks.number("share", share, 0, 1)
         waits_s = self.wait_s[name][self._possible(name)]
@@ -67,9 +75,30 @@ class Waits:
             return Wait(math.nan, math.nan, math.nan)
         value_s, others_s = intervals.quantile(waits_s, share), intervals.resampled(waits_s, share)
         found = _interval(float(value_s), others_s, others_s, waits_s.shape)
-        if intervals.is_out_of_reach(share, len(waits_s)):
-            found = found._replace(high=math.inf) if share > 0.5 else found._replace(low=0.0)
-        return Wait(*found).within(self.duration_s[name])
+        low_s, high_s = intervals.surest_quantile(waits_s, share)
+        high_s = math.inf if self._is_cut(name) else max(found.high, high_s)
+        ends_s = float(min(found.low, low_s)), float(high_s)
+        return Wait(found.value, *ends_s).within(self.duration_s[name])
+
+    def share_within(self, name: Hashable, time_s: float) -> Interval:
+        """Returns the share of runs that wait no longer than `time_s`, as (value, low, high).
+
+        name: of the case, or None in a study of one.
+
+        The three run from 0 to 1, and the interval is found as in `quantile_s`.
+        """
+        name, time_s = self._name(name), checks.number("time_s", time_s, 0, math.inf)
+        waits_s = self.wait_s[name][self._possible(name)]
+        if not waits_s.size:
+            return Interval(math.nan, math.nan, math.nan)
+        is_within = (waits_s <= time_s) & np.isfinite(waits_s)
+        others = intervals.resampled_means(is_within)
+        found = _interval(float(is_within.mean()), others, others, waits_s.shape)
+        low, high = intervals.surest_share(int(is_within.sum()), is_within.size)
+        if time_s > self.duration_s[name]:  # any run may have got there after its end
+            high = 1.0
+        low = 0.0 if self._is_cut(name) else min(found.low, low)
+        return Interval(found.value, low, min(max(found.high, high), 1.0))
 
     def ratio(self, a: Hashable = None, b: Hashable = None, share: float = 0.5) -> Interval:
         """Returns the quantile of the case `a` over that of `b`, as (value, low, high).
@@ -87,13 +116,15 @@ class Waits:
         value = _over(*(intervals.quantile(one, share) for one in waits_s))
         if value == 1 and np.array_equal(waits_s[0], waits_s[1]):
             return Interval(1.0, 1.0, 1.0)
-        if intervals.is_out_of_reach(share, len(waits_s[0])):
-            return Interval(float(value), 0.0, math.inf)
         above_s, below_s = (intervals.resampled(one, share) for one in waits_s)
         # Of a wait beyond its run, we know only that it is longer than the run.
         least = _over(np.minimum(above_s, self.duration_s[names[0]]), below_s)
         most = _over(above_s, np.minimum(below_s, self.duration_s[names[1]]))
-        return _interval(float(value), least, most, waits_s[0].shape)
+        _, low, high = _interval(float(value), least, most, waits_s[0].shape)
+        if intervals.is_out_of_reach(share, *waits_s[0].shape):
+            low, high = 0.0, math.inf
+        low = 0.0 if self._is_cut(names[1]) else low
+        return Interval(float(value), low, math.inf if self._is_cut(names[0]) else high)
 
     def write_csv(self, path: files.FilePath) -> None:
         """Write a row for each run to `path`: its case, start and wait, and the study's settings.
@@ -101,7 +132,9 @@ class Waits:
         A wait beyond the run is `inf`, and that of an impossible start is `nan`.
         """
         path = Path(path)
-        settings = self.threshold_m, self.component, " ".join(map(str, self.seed)), self.version
+        limits_m = self._limits_m()
+        settings = [" ".join(map(str, part)) for part in (limits_m.values(), limits_m, self.seed)]
+        settings += [self.version, self.until, fields.as_json(dict(self.options))]
         with (
             files.replacing(path.parent) as draft,
             (draft / path.name).open("w", newline="", encoding="utf-8") as file,
@@ -112,7 +145,7 @@ class Waits:
                 case = csv_text(name) if isinstance(name, str) else name
                 for (start, run), wait_s in np.ndenumerate(waits_s):
                     row = case, self.start_s[start], run, wait_s, self.duration_s[name]
-                    writer.writerow([*row, *settings])
+                    writer.writerow([*row, *settings, (self.differences or {}).get(name, "")])
 
     def __repr__(self) -> str:
         table = self._table()
@@ -135,31 +168,72 @@ class Waits:
     def _possible(self, name: Hashable) -> Array:
         return np.asarray(~np.isnan(self.wait_s[name][:, 0]))
 
+    def _outside(self, name: Hashable) -> float:
+        """The share of the runs that have not got there by their end."""
+        waits_s = self.wait_s[name][self._possible(name)]
+        return float(np.isinf(waits_s).mean()) if waits_s.size else 0.0
+
+    def _is_cut(self, name: Hashable) -> bool:
+        """A first fix is the first, however long the run goes on."""
+        return self.until != "fix" and self._outside(name) > _MOST_OUTSIDE
+
+    def _doubts(self) -> list[str]:
+        cut = [name for name in self.wait_s if self._is_cut(name)]
+        if not cut:
+            return []
+        shares = [f"{name} ({100 * self._outside(name):.0f} %)" for name in cut[:3]]
+        more = f" and {len(cut) - 3} more" if len(cut) > 3 else ""
+        return [
+            f"Over a tenth of the runs end outside for {', '.join(shares)}{more}. Those waits may"
+            " be too short, so their intervals have no upper end; lengthen duration_s."
+        ]
+
     def _table(self) -> Table:
-        headings = ["Case", "Median wait (95 % interval)", "95 % of runs", "Impossible starts"]
-        rows = []
-        for name in self.wait_s:
-            slow = self.quantile_s(name, 0.95)
-            slow_min = "–" if math.isnan(slow.value) else f"{slow.minutes()[0]} min"
-            impossible = f"{np.sum(~self._possible(name))} of {len(self.start_s)}"
-            rows.append([str(name), self.quantile_s(name), slow_min, impossible])
-        columns = 3 if all(self._possible(name).all() for name in self.wait_s) else 4
-        return Table(headings[:columns], [row[:columns] for row in rows])
+        names, count = list(self.wait_s), len(self.start_s)
+        columns: dict[str, list[Any]] = {
+            "Case": list(map(str, names)),
+            "Median wait (95 % interval)": [self.quantile_s(name) for name in names],
+            "95 % of runs": [
+                self.quantile_s(name, 0.95) if self._possible(name).any() else "–" for name in names
+            ],
+        }
+        if len(set(self.duration_s.values())) > 1:
+            columns["Runs last"] = [words.duration(self.duration_s[name]) for name in names]
+        if any(map(self._is_cut, names)):
+            columns["End outside"] = [f"{100 * self._outside(name):.0f} %" for name in names]
+        if not all(self._possible(name).all() for name in names):
+            impossible = (np.sum(~self._possible(name)) for name in names)
+            columns["Impossible starts"] = [f"{some} of {count}" for some in impossible]
+        return Table(list(columns), zip(*columns.values(), strict=True))
+
+    def _limits_m(self) -> dict[str, float]:
+        given = self.threshold_m
+        return given if isinstance(given, dict) else {self.component: given}
 
     def _goal(self) -> str:
-        return f"until {_ERRORS[self.component]} stays below {100 * self.threshold_m:g} cm"
+        if self.until == "fix":
+            return "until the integers are first fixed"
+        limits = [f"{_ERRORS[c]} stays below {100 * m:g} cm" for c, m in self._limits_m().items()]
+        return f"until {' and '.join(limits)}"
 
     def _sample(self) -> str:
         starts, runs = next(iter(self.wait_s.values())).shape
         of_starts = "1 start" if starts == 1 else f"each of {starts} starts"
+        if 0 < (span_s := np.ptp(self.start_s)) < 0.8 * DAY_S * (starts - 1) / starts:
+            of_starts += f" that span only {words.duration(span_s)}"
+        if not all(self._possible(name).all() for name in self.wait_s):
+            of_starts += ", where possible"
+        lengths_s = sorted(set(self.duration_s.values()))
+        length = " to ".join(map(words.duration, dict.fromkeys([lengths_s[0], lengths_s[-1]])))
         given = [
             f"{name}={value!r}" if isinstance(value, str | int | float) else f"{name}=…"
             for name, value in self.options.items()
         ]
-        return ", ".join([f"{runs} run{'s' * (runs > 1)} from {of_starts}", *given])
+        sample = f"{runs} run{'s' * (runs > 1)} from {of_starts}"
+        return ", ".join([sample, f"{length} long", *given])
 
     def _caption(self) -> list[str]:
-        lines = [f"Simulated waits {self._goal()}: {self._sample()}."]
+        lines = [f"Simulated waits {self._goal()}: {self._sample()}.", *self._doubts()]
         few = [name for name in self.wait_s if 0 < self._possible(name).sum() < FEWEST_STARTS]
         if few:
             which = "" if len(few) == len(self.wait_s) else f" of {', '.join(map(str, few))}"

@@ -1,19 +1,24 @@
 """The cases and the starts of a study of waits."""
 
+import math
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 import kepler_ppp as kp
+from kepler_support import doors
 from kepler_support.core import checks
 from kepler_support.core.constants import DAY_S, Array
 from kepler_support.core.notes import warn_of
-from kepler_support.records.fields import LATEST_START_S
+from kepler_support.records import fields
 from kepler_support.records.tracked_sky import TrackedSky
-from kepler_support.simulation.inputs import ScenarioLike
+from kepler_support.simulation import constellation
+from kepler_support.studies import relaying
 
 _MOST_STARTS = 10_000
+_MOST_RUNS = 20_000_000  # of a whole study
 
 
 def by_name(cases: object) -> dict[Hashable, kp.Scenario]:
@@ -27,28 +32,66 @@ def by_name(cases: object) -> dict[Hashable, kp.Scenario]:
         raise ValueError("cases is empty; give one Scenario or more, each by its name")
     for name, case in cases.items():
         checks.instance(f"the case {name!r}", case, kp.Scenario)
+    if len({case.start_s for case in cases.values()}) > 1:
+        words = (
+            "the cases differ in start_s, but starts replaces that in all of them; to compare"
+            " times of day, make a study of each, as with starts=[7200]"
+        )
+        warn_of([words])
     return dict(cases)
 
 
-def starts_s(starts: int | Iterable[float], cases: Iterable[ScenarioLike]) -> Array:
-    """Those that are listed, or so many over a day, or over what the twins' recordings allow."""
+def check_size(what: str, runs: int) -> None:
+    if runs > _MOST_RUNS:
+        raise ValueError(f"{what} is {runs:,}; the limit is {_MOST_RUNS:,}: take fewer runs")
+
+
+def starts_s(starts: int | Iterable[float], cases: Mapping[Hashable, kp.Scenario]) -> Array:
+    """Those that are listed, or so many over a day, or over what the recorded skies allow."""
+    latest_s = {name: _latest_start_s(case) for name, case in cases.items()}
+    tightest = min(latest_s, key=latest_s.__getitem__)
+    twins = [case.orbits for case in cases.values() if isinstance(case.orbits, TrackedSky)]
     if isinstance(starts, Iterable):
         listed = checks.items("starts", starts)
         checks.whole("the number of starts", len(listed), 1, _MOST_STARTS)
-        return np.array([checks.number("each of starts", s, 0, LATEST_START_S) for s in listed])
+        found_s = [checks.number("each of starts", s, 0, fields.LATEST_START_S) for s in listed]
+        if max(found_s) > latest_s[tightest]:
+            _check_latest(tightest, cases[tightest], max(found_s))
+        return np.array(found_s)
     count = checks.whole("starts", starts, 1, _MOST_STARTS)
-    twins = [(case.orbits, case) for case in cases if isinstance(case.orbits, TrackedSky)]
-    if not twins:
-        return DAY_S * np.arange(count) / count
+    of_a_day_s = DAY_S * np.arange(count) / count
+    if not twins and of_a_day_s[-1] <= latest_s[tightest]:
+        return of_a_day_s
 
-    latest_s = max(0.0, min(sky.span_s - case.duration_s for sky, case in twins))
-    step_s = max(sky.interval_s for sky, _ in twins)  # a start falls on a recorded epoch
-    steps = np.linspace(0, np.floor(latest_s / step_s + 1e-6), count)
-    found_s = step_s * np.unique(np.rint(steps))
-    if len(found_s) < count:
+    step_s = max((sky.interval_s for sky in twins), default=1)  # a twin starts on an epoch
+    steps = np.linspace(0, np.floor(max(latest_s[tightest], 0) / step_s + 1e-6), count)
+    spread_s = step_s * np.unique(np.rint(steps))
+    if len(spread_s) < count and (twins or latest_s[tightest] >= 0):
         words = (
-            f"the twin's recording has room for only {len(found_s)} of the {count} starts;"
+            f"the sky of {tightest!r} has room for only {len(spread_s)} of the {count} starts;"
             " a shorter duration_s leaves room for more"
         )
         warn_of([words])
-    return np.asarray(found_s)
+    return np.asarray(spread_s, float)
+
+
+def _latest_start_s(case: kp.Scenario) -> float:
+    if isinstance(case.orbits, TrackedSky):
+        return case.orbits.span_s - case.duration_s
+    if case.orbits is None or case.orbits == "gps":
+        return math.inf
+    try:
+        with relaying.listening():  # the runs will warn of the file
+            table = doors.sp3_positions(case.orbits, fields.systems(case.bands, case.orbits))
+        times_s = np.concatenate([series.gps_s for series in table.values()])
+    except ValueError:  # and they will refuse it, with the case's name
+        return math.inf
+    return float(np.ptp(times_s) - case.duration_s)
+
+
+def _check_latest(name: Hashable, case: kp.Scenario, start_s: float) -> None:
+    """Now, and not after all the earlier starts' work."""
+    try:
+        constellation.of(replace(case, start_s=start_s))
+    except ValueError as error:
+        raise ValueError(f"case {name!r} at start_s={start_s:g}: {error}") from None

@@ -5,8 +5,8 @@ backward in time: the error now is the final one, plus all the independent corre
 still to come. By Lévy's inequality, the chance that such a walk is outside the threshold at any
 later epoch is at most twice the chance that it is outside now.
 
-A batch ends when the position's σ in its worst direction is a quarter of the threshold, and all
-runs are inside. A run is then outside with a chance of at most P(χ² > 16), which is 0.0011 for
+A batch ends when the position's σ in its worst direction is a quarter of the least threshold, and
+all runs are inside. A run is then outside with a chance of at most P(χ² > 16), which is 0.0011 for
 three degrees of freedom. So at most one wait in 400 is too short. That bound takes all directions
 to be as bad as the worst, and the true share is nearer to one in 10,000.
 """
@@ -34,49 +34,62 @@ def is_safe(scenario: ScenarioLike, options: Mapping[str, Any]) -> bool:
 
 
 class WaitCollector(BatchCollector):
-    """Keeps the runs' waits. If it `may_stop`, it takes no more estimates than it needs."""
+    """Keeps the runs' waits for the `limits_m`, by component. With none, it waits for the fix.
+
+    It takes no more estimates once all runs are fixed, or, if it `may_stop`, once they are settled.
+    """
 
     def __init__(
         self,
-        threshold_m: float,
-        component: str,
+        limits_m: Mapping[str, float],
         may_stop: bool,
         catalogue: Catalogue,
         stage: Stage,
         runs: int,
     ) -> None:
         super().__init__(catalogue, stage.gps_s, runs)
-        self._threshold_m, self._component, self._true_m = threshold_m, component, stage.position_m
+        self._limits_m, self._true_m = limits_m, stage.position_m
         last_outage = np.flatnonzero(~stage.tracked.any(axis=1)).max(initial=-1)
         self._earliest_end = last_outage + 1 if may_stop else len(stage.gps_s)
 
     def take(self, estimates: Iterable[Estimate | NoStart], runs: slice = slice(None)) -> None:
-        super().take(self._until_settled(estimates), runs)
+        super().take(self._until_done(estimates, runs), runs)
         if self.solved.any():  # the runs stay where they were left
             self.own[self.last.epoch :, :, runs] = self.own[self.last.epoch, :, runs]
 
-    def _until_settled(
-        self, estimates: Iterable[Estimate | NoStart]
+    def _until_done(
+        self, estimates: Iterable[Estimate | NoStart], runs: slice
     ) -> Iterator[Estimate | NoStart]:
+        has_fixed = np.zeros_like(self.fixed[0, runs])
         for one in estimates:
             yield one
-            if isinstance(one, Estimate) and self._is_settled(one):
-                return
+            if isinstance(one, Estimate):
+                has_fixed |= self.fixed[one.epoch, runs]
+                if self._is_settled(one) if self._limits_m else has_fixed.all():
+                    return
 
     def _is_settled(self, one: Estimate) -> bool:
         if one.epoch < self._earliest_end:
             return False
-        if not _is_small(one.P[POSITION, POSITION], self._threshold_m / SIGMAS):
+        if not _is_small(one.P[POSITION, POSITION], min(self._limits_m.values()) / SIGMAS):
             return False
         error_m = one.x[POSITION].T[:, None] - self._true_m[0]
-        size_m = error_size_m(error_m, self._true_m[:1], self._component)
-        return bool((size_m < self._threshold_m).all())
+        return all(
+            (error_size_m(error_m, self._true_m[:1], component) < limit_m).all()
+            for component, limit_m in self._limits_m.items()
+        )
 
     def waits_s(self) -> Array:
-        """(R,), as `Batch.convergence_time_s` gives them."""
+        """(R,), as a `Batch` gives them."""
         found = self._common(slice(None))
-        size_m = error_size_m(found["position_m"] - self._true_m, self._true_m, self._component)
-        return wait_s(found["time_s"], size_m, self._threshold_m)
+        if not self._limits_m:
+            return np.asarray(np.where(found["fixed"], found["time_s"], np.inf).min(axis=-1))
+        error_m = found["position_m"] - self._true_m
+        of_each_s = [
+            wait_s(found["time_s"], error_size_m(error_m, self._true_m, component), limit_m)
+            for component, limit_m in self._limits_m.items()
+        ]
+        return np.asarray(np.max(of_each_s, axis=0))
 
 
 def _is_small(covariance_m2: Array, sigma_m: float) -> bool:

@@ -9,8 +9,8 @@ import kepler_ppp as kp
 from kepler_support.core import checks
 from kepler_support.core.checks import Seed
 from kepler_support.results.records import Summary
-from kepler_support.simulation import stage
 from kepler_support.studies import workers
+from kepler_support.studies.starts import check_size
 
 
 def sweep(
@@ -29,7 +29,9 @@ def sweep(
 
     scenarios, runs, seed: the i-th is given to `monte_carlo(scenario, runs, (seed, i))`.
     threshold_m: a run has converged once its error stays below this.
-    executor: any of `concurrent.futures`. By default there is a process for each CPU.
+    executor: any of `concurrent.futures`. By default there is a process for each CPU. A batch
+        that another process might compute differently, as with a function from a module of your
+        own, runs in this one.
     progress, **options: show a progress bar; further keywords of `monte_carlo`, such as `fix`.
 
     >>> cases = [kp.Scenario(phase_noise_m=m, interval_s=5) for m in (0.001, 0.005)]
@@ -47,7 +49,7 @@ def sweep(
     jobs = []
     for i, scenario in enumerate(scenarios):
         checks.instance("each of scenarios", scenario, kp.Scenario)
-        stage.warn_if_astray(scenario, (*checks.seed(seed), i))  # a worker's warning may go unseen
         name = f"scenarios[{i}], with start_s={scenario.start_s:g}"
         jobs.append((name, partial(summarise, i, scenario)))
+    check_size("scenarios × runs", len(jobs) * checks.whole("runs", runs, 1))
     return workers.run_all(jobs, executor, progress)

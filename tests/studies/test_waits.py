@@ -13,11 +13,13 @@ from hypothesis.extra.numpy import arrays
 from scipy import stats
 
 import kepler_ppp as kp
-from kepler_support.results.intervals import Interval
+from kepler_support.results import intervals
+from kepler_support.results.intervals import Interval, Wait
 from kepler_support.studies import stopping
 
 KEPLER = replace(CASES["Kepler"], duration_s=3600)
-SHORT = kp.Scenario(interval_s=10, duration_s=900)
+SHORT = kp.Scenario(interval_s=10, duration_s=1200)
+pytestmark = pytest.mark.filterwarnings("ignore:Over a tenth")
 
 
 def waits(*arguments, **options):
@@ -80,7 +82,8 @@ def test_the_stated_chance_of_ending_too_early_holds_in_the_worst_case():
 
 def test_cases_share_their_draws():
     nudged = replace(SHORT, phase_noise_m=0.00301)
-    study = kp.waits({"a": SHORT, "same": replace(SHORT, start_s=99), "nudged": nudged}, 6, 20)
+    with pytest.warns(kp.DataWarning, match="differ in start_s, but starts replaces that"):
+        study = kp.waits({"a": SHORT, "same": replace(SHORT, start_s=99), "nudged": nudged}, 6, 20)
     assert list(study.wait_s) == ["a", "same", "nudged"] and study.wait_s["a"].shape == (6, 20)
     assert study.ratio("a", "same") == (1, 1, 1)
     assert 0.8 < np.mean(study.wait_s["a"] == study.wait_s["nudged"]) < 1
@@ -148,13 +151,16 @@ def test_impossible_starts_are_counted_and_left_out():
     _, *rows = repr(study).splitlines()
     assert rows[0].endswith(" 0 of 12") and rows[1].endswith(f" {impossible.sum()} of 12")
     assert "no possible start" in rows[2] and rows[2].endswith("12 of 12")
-    assert "pit (no possible start)" in kp.plot.waits(study).figure().layout.yaxis.ticktext
+    chart = kp.plot.waits(study)
+    _, street_label, pit_label = chart.figure().layout.yaxis.ticktext
+    assert street_label.startswith(f"street ({12 - impossible.sum()} of 12 starts")
+    assert pit_label == "pit (no possible start)" and "where possible" in chart.title
 
 
 def test_waits_beyond_the_run_say_so():
     study = waits({"never": replace(SHORT, duration_s=60), "soon": SHORT}, 6, 5)
     assert study.quantile_s("never") == (np.inf,) * 3
-    assert repr(study).splitlines()[1].split() == ["never", "over", "1", "min", "over", "1", "min"]
+    assert repr(study).splitlines()[1].split()[:7] == ["never", *2 * ["over", "1", "min"]]
     value, low, high = study.ratio("soon", "never")
     assert (value, low) == (0, 0) and high > 1  # "never" may converge in its second minute
     assert np.isnan(study.ratio("never", "never").value)
@@ -184,7 +190,7 @@ def test_a_wait_prints_no_finer_than_its_interval():
     def printed(step_s):
         return str(study_of(a=2222 + step_s * np.arange(-12, 12)[:, None]).quantile_s())
 
-    assert printed(0.5) == "37.03 min (36.98 to 37.07)"
+    assert printed(0.5) == "37.03 min (36.98 to 37.08)"
     assert printed(10) == "36.9 min (36 to 37.7)"
     assert printed(100) == "35 min (27 to 44)"
 
@@ -192,6 +198,89 @@ def test_a_wait_prints_no_finer_than_its_interval():
 def test_a_ratio_that_differs_from_1_is_not_rounded_to_hold_it():
     assert str(Interval(1.21, 1.04, 1.66)) == "1.21 (1.04 to 1.66)"
     assert str(Interval(1.21, 0.94, 1.66)) == "1.2 (0.9 to 1.7)"
+
+
+def test_short_waits_and_open_intervals_keep_their_digits():
+    assert str(Interval(0.31, 0, np.inf)) == "0.31 (0 to inf)"
+    assert str(Wait(270, 200, np.inf).within(600)) == "4.5 min (3.3 to over 10)"
+    assert str(Wait(330, 240, 500)) == "5.5 min (4 to 8.4)"
+    assert str(Wait(28, 22, 39)) == "28 s (22 to 39)"
+
+
+def test_runs_that_are_too_short_are_named_and_claim_no_upper_end():
+    rough = CASES["GPS, rough"]
+    with pytest.warns(kp.DataWarning, match=r"outside for short \(\d+ %\)\..*duration_s"):
+        study = waits({"short": replace(rough, duration_s=2400), "long": rough}, 6, 30)
+    short, long = study.quantile_s("short"), study.quantile_s("long")
+    assert short.high == np.inf > long.high and short.low < long.high
+    assert study.ratio("short", "long").high == np.inf and study.ratio("long", "short").low == 0
+    assert study.share_within("short", 1800).low == 0 < study.share_within("long", 1800).low
+    figure = kp.plot.waits(study).figure()
+    assert figure.layout.yaxis.ticktext == ("short (runs too short)", "long")
+    for text in repr(study), study._repr_html_(), figure.layout.title.subtitle.text:
+        assert "duration_s" in text
+    assert "40 min to 2 h long" in repr(study)
+
+
+@pytest.mark.parametrize(("runs", "share"), [(10, 0.95), (10, 0.05), (4, 0.5), (100, 0.95)])
+def test_few_runs_hold_a_quantile_as_often_as_they_claim(runs, share, monkeypatch):
+    monkeypatch.setattr(intervals, "_RESAMPLES", 20)
+    rng = np.random.default_rng(0)
+    found = [study_of(a=rng.random((1, runs))).quantile_s(share=share) for _ in range(300)]
+    assert sum(holds(one, share) for one in found) >= 280
+    assert all(one.low > 0 and one.high < 1 for one in found) == (runs == 100)
+
+
+@pytest.mark.parametrize("starts", [1, 24])
+def test_the_share_within_a_time_has_an_honest_interval(starts, monkeypatch):
+    monkeypatch.setattr(intervals, "_RESAMPLES", 300)
+    rng, spread = np.random.default_rng(0), (starts > 1) * 0.5
+    made = np.exp(spread * rng.normal(size=(300, starts, 1)) + rng.normal(size=(300, starts, 40)))
+    true = stats.norm.cdf(np.log(2) / np.hypot(spread, 1))
+    held = sum(holds(study_of(a=waits_s).share_within("a", 2), true) for waits_s in made)
+    assert 275 <= held < 300
+    assert study_of(a=[[1, 2, np.inf, 4]]).share_within(None, np.inf)[::2] == (0.75, 1)
+
+
+def test_several_limits_hold_at_once():
+    limits_m = {"horizontal": 0.2, "vertical": 0.3}
+    each_s = [waits(KEPLER, 2, 30, threshold_m=m, component=c) for c, m in limits_m.items()]
+    each_s = [whole_runs_s(KEPLER, study) for study in each_s]
+    study = waits(KEPLER, 2, 30, threshold_m=limits_m)
+    assert np.array_equal(study.wait_s["scenario"], np.max(each_s, axis=0))
+    assert np.any(np.greater(*each_s)) and np.any(np.less(*each_s))
+    assert "below 20 cm and the vertical error stays below 30 cm" in repr(study)
+
+
+def test_the_wait_for_a_fix_is_the_batchs_and_ends_with_it(epochs):
+    case = replace(SHORT, interval_s=2)
+    study = waits(case, [3600], 30, until="fix", success_level=0.99)
+    assert len(epochs) < 300
+    batch = kp.monte_carlo(replace(case, start_s=3600), 30, (0, 0), True, success_level=0.99)
+    assert np.array_equal(study.wait_s["scenario"][0], batch.first_fix_s)
+    assert "first fixed" in repr(study)
+
+
+def test_the_csv_identifies_its_study(tmp_path):
+    term = kp.Term("own", sigma=0.001, phase=np.vectorize(lambda _: 1.0, otypes=[float]))
+    case = replace(SHORT, duration_s=60, terms=[term], shells=[(4, 2, 1, 1e6, 55)])
+    limits_m = {"horizontal": 0.2, "vertical": 0.4}
+    waits(case, 1, 1, threshold_m=limits_m, fix="weighted").write_csv(tmp_path / "waits.csv")
+    with (tmp_path / "waits.csv").open(newline="") as file:
+        (row,) = csv.DictReader(file)
+    goal = row["threshold_m"], row["component"], row["until"]
+    assert goal == ("0.2 0.4", "horizontal vertical", "converged")
+    assert json.loads(row["options"]) == {"fix": "weighted"}
+    assert list(json.loads(row["scenario"])) == ["duration_s", "interval_s", "terms", "shells"]
+
+
+def test_the_starts_lie_within_an_orbit_file(tmp_path):
+    made = kp.simulate(kp.Scenario(duration_s=7200, interval_s=600))
+    case = replace(KEPLER, orbits=kp.write_files(made, tmp_path)["orbits"], duration_s=1800)
+    study = waits(case, 4, 2)
+    assert 5400 <= study.start_s[-1] < 43_200 and "4 starts that span only" in repr(study)
+    with pytest.raises(ValueError, match=r"start_s=80000: .* end after"):
+        kp.waits(case, [0, 80_000], executor=4)
 
 
 def test_a_twins_starts_lie_within_its_recording():
@@ -237,6 +326,13 @@ def test_names_stay_text(tmp_path):
         ({"runs": 0}, "runs"),
         ({"threshold_m": -1}, "threshold_m"),
         ({"component": "up"}, "component"),
+        ({"threshold_m": {"up": 1}}, "threshold_m"),
+        ({"threshold_m": {}}, "threshold_m is empty"),
+        ({"threshold_m": {"vertical": 1}, "component": "3d"}, "component cannot be given"),
+        ({"until": "fixed"}, "did you mean fix"),
+        ({"until": "fix", "fix": False}, "needs the integers"),
+        ({"until": "fix", "threshold_m": 0.2}, "takes no threshold_m"),
+        ({"starts": 10_000, "runs": 900_000}, "the limit is 20,000,000"),
         ({"fixx": False}, "did you mean fix"),
         ({"executor": 4}, "executor"),
         ({"assume": {"phase_nois_m": 1}}, "case 'scenario' at start_s=0: assume"),
