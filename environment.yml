@@ -16,6 +16,7 @@ dependencies:
   - pillow>=10
   - plotly>=6.0
   - pooch>=1.8
+  - psutil>=5.9
   - pyerfa>=2.0.1.4
   - scipy>=1.14
   - threadpoolctl>=3.5

@@ -1,4 +1,4 @@
-"""P. Henkel, "Precise Point Positioning with Kepler", as code, in the order of its sections.
+"""P. Henkel, "Precise Point Positioning with Kepler", as code: its scenario, then its sections.
 
     import kepler_ppp as kp
 
@@ -53,7 +53,7 @@ from kepler_support.records.worlds import WORLDS
 from kepler_support.results.budget import Budget
 from kepler_support.results.collecting import BatchCollector, Collector, RunCollector
 from kepler_support.results.positions import write_positions
-from kepler_support.results.records import Batch, Solution, Summary
+from kepler_support.results.records import Batch, Solution, Summary, stays_below_from
 from kepler_support.results.steps import Step, steps_of
 from kepler_support.results.waits import Waits
 from kepler_support.simulation import stage
@@ -64,22 +64,23 @@ if TYPE_CHECKING:
     from kepler_support import plot
     from kepler_support.studies.budget import error_budget
     from kepler_support.studies.cases import read_cases
+    from kepler_support.studies.exercises.judging import check_function
     from kepler_support.studies.network import network_analysis
     from kepler_support.studies.parameters import read_parameters
     from kepler_support.studies.sweeping import sweep
     from kepler_support.studies.twin.measuring import twin
     from kepler_support.studies.waiting import waits
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "CORRECTIONS", "WORLDS", "Batch", "Budget", "DataWarning", "Measurements", "Network",
     "Scenario", "Shell", "Solution", "Summary", "Term", "Tuning", "Waits", "check",
-    "covariance_analysis", "decorrelation", "design_matrix", "error_budget", "filter_steps",
-    "initialize", "integer_least_squares", "iono_factors", "load", "local_axes", "monte_carlo",
-    "network_analysis", "plot", "precorrect", "predict", "process_model", "read_cases",
-    "read_parameters", "sample_files", "simulate", "simulate_runs", "sky", "solve", "state_layout",
-    "sweep", "transformation", "twin", "update", "waits", "wavelengths_m", "write_files",
-    "write_positions",
+    "check_function", "covariance_analysis", "decorrelation", "design_matrix", "error_budget",
+    "filter_steps", "initialize", "integer_least_squares", "iono_factors", "load", "local_axes",
+    "monte_carlo", "network_analysis", "plot", "precorrect", "predict", "process_model",
+    "read_cases", "read_parameters", "sample_files", "simulate", "simulate_runs", "sky", "solve",
+    "state_layout", "stays_below_from", "sweep", "transformation", "twin", "update", "waits",
+    "wavelengths_m", "write_files", "write_positions",
 ]  # fmt: skip
 
 
@@ -398,7 +399,9 @@ def update(
     >>> print(x.round(3), P.round(3))
     [11.] [[0.5]]
     """
-    return _update(*arguments.for_update(x, P, z, H, variance))[:4]
+    x, P, z, H, variance = arguments.for_update(x, P, z, H, variance)
+    new = _update(x, P, z, H, variance)
+    return new.x, algebra.uncancelled(new.P, P, H, variance, new.whiten), *new[2:4]
 
 
 def _update(x: Array, P: Array, z: Array, H: Array, variance: Array) -> Update:
@@ -680,6 +683,7 @@ _ON_FIRST_USE = {
     "waits": "studies.waiting", "sweep": "studies.sweeping", "error_budget": "studies.budget",
     "twin": "studies.twin.measuring", "network_analysis": "studies.network", "main": "cli.main",
     "read_cases": "studies.cases", "read_parameters": "studies.parameters", "plot": "plot",
+    "check_function": "studies.exercises.judging",
 }  # fmt: skip
 
 

@@ -90,6 +90,10 @@ def test_the_widest_pages_fit_a_phone_and_have_their_formulas_set(book, address)
             for figure in page.locator(".kepler-figure").all():
                 figure.locator(".gtitle").wait_for()
                 assert figure.evaluate(jupyter_lab.CLASHES) == [], path
+        page.goto(f"{address}/docs/results.html")
+        wide = page.locator(".pst-scrollable-table-container").evaluate_all(OVERFLOWS)
+        expect(page.locator(".scroll-hint:visible")).to_have_count(wide)
+        assert wide
         page.goto(f"{address}/notebooks/00_start_here.html")
         assert page.locator("#what-the-course-finds td").nth(1).bounding_box()["width"] > 300
         assert page.faults == []
@@ -136,6 +140,8 @@ def test_presets_switch_figures_zoom_and_play_and_search_finds(address):
         for words, title in ("SISRE", "Why are Kepler"), ("ambiguity resolution", "10. "):
             page.goto(f"{address}/search.html?q={words}")
             page.locator("#search-results a", has_text=title).first.wait_for()
+        page.goto(f"{address}/search.html?q=kp.waits")
+        expect(page.locator("#search-results a").first).to_have_text("API > kp.waits")
         lesson = "await (await fetch('notebooks/05_convergence.html')).text()"
         searched = page.evaluate(f"async () => Search.htmlToText({lesson})")
         assert searched.strip().startswith("5. Does it") and "Show the code" not in searched

@@ -65,3 +65,6 @@ def test_the_api_page_has_them_all():
 
 def test_the_version_is_that_of_the_installed_package():
     assert kp.__version__ == metadata.version("kepler-ppp")
+    assert (
+        f"\nversion: {kp.__version__}\n" in Path(kp.__file__).with_name("CITATION.cff").read_text()
+    )

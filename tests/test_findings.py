@@ -53,9 +53,9 @@ def readme():
     text = Path(__file__).parents[1].joinpath("README.md").read_text()
     quotes = [
         "{in_time} of the runs make them",
-        "the wait is {kepler}, and with a humid one's {humid}",
+        "the wait is {kepler}, and with that of a station on a humid island {humid}",
         "from {short_lived} to {rough}",
-        "a good one {good}",
+        "by millimetres, it is {good}",
         "Kepler's user waits {links}",
         "no links {stations}",
         "{phase[0]:.0f} to {phase[1]:.1f} % of the position's variance",

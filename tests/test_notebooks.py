@@ -79,7 +79,8 @@ def exercises(path):
             solution = re.search(
                 r"<summary>Solution</summary>\s*```python\n(.*?)```", folded.source, re.S
             )
-            printed = re.search(r"```text\n(.*?)```", folded.source, re.S)
+            printed = re.search(r"It prints:\n\n```text\n(.*?)```", folded.source, re.S)
+            assert printed or "```text" not in folded.source.split("</details>")[0]
             yield (
                 starter.source,
                 check.source,

@@ -62,6 +62,21 @@ def test_a_released_notebook_runs_on_todays_code_and_recordings(release, stem):
         assert explorer.message == "", name
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("stem", ["05_convergence", "06_residuals", "C_twin"])
+def test_a_copy_of_the_last_release_runs_with_its_own_checks_and_parameters(stem):
+    notebook = nbformat.reads(released("d850a35", f"notebooks/{stem}.ipynb").decode(), 4)
+    names = {"In": [""]}
+    for cell in notebook.cells:
+        sources = [cell.source] if cell.cell_type == "code" else []
+        if "other_fields = {}" in cell.source:
+            sources.append("# Parameters\ninterval_s = 20\nphase_noise_m = '2e-3'")
+        for source in sources:
+            names["In"].append(source)
+            run_cell(source, names)
+    assert stem == "C_twin" or (names["scenario"].interval_s, names["phase_noise_m"]) == (20, 0.002)
+
+
 def assert_keeps(now, then, where):
     assert type(now) is type(then), where
     if isinstance(then, dict) and then.keys() == {"array"}:

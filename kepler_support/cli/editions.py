@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from kepler_support.cli import checksums
+from kepler_support.core.exercises import NO_ANSWER
 
 STUDENTS = "kepler_ppp_students"  # a key in the metadata
 _SOLUTION = re.compile(r"<details><summary>Solution</summary>.*?</details>", re.DOTALL)
@@ -28,6 +29,16 @@ def remove_solutions(notebook: Any) -> None:
 def remove_what_needs_a_keyboard(notebook: Any) -> None:
     """The checks of exercises, and the prose on how to run cells."""
     notebook.cells = [c for c in notebook.cells if not tags(c) & {"check", "notebook-only"}]
+
+
+def remove_what_a_still_page_lacks(notebook: Any) -> None:
+    """The prose on running cells and playing animations, and checks that have nothing to judge."""
+
+    def is_idle(cell: Any) -> bool:
+        shown = (output.get("data", {}).get("text/plain") for output in cell.get("outputs", []))
+        return bool(tags(cell) & {"notebook-only", "live-only"}) or NO_ANSWER in shown
+
+    notebook.cells = [cell for cell in notebook.cells if not is_idle(cell)]
 
 
 def unlink(notebook: Any, folder: Path) -> None:

@@ -6,7 +6,6 @@ written in JupyterLab looks for its files beside itself.
 
 import glob
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,27 +16,17 @@ from kepler_support.core.notes import printable
 
 
 def execute(source: Path, notebook: Any, values: Mapping[str, Any], timeout_s: int) -> Any:
-    """Here, and if that fails for a file that lies beside the notebook, there."""
+    """Here, and if that ends in a `FileNotFoundError` for a file beside the notebook, there."""
     here, beside = Path.cwd(), source.resolve().parent
     try:
         return runner.execute(notebook, source.stem, values, timeout_s, here, modules=beside)
     except runner.CellError as error:
-        if not (missing := _only_beside(str(error).partition(": ")[2], beside)):
+        missing = error.missing_file.removeprefix(f"{here}{os.sep}")
+        if not missing or os.path.exists(missing) or not os.path.exists(beside / missing):
             raise
     print(printable(f"{missing} is not here but beside the notebook, so it runs anew in {beside}"))
     values = {name: _anchored(name, value) for name, value in values.items()}
     return runner.execute(notebook, source.stem, values, timeout_s, beside, modules=here)
-
-
-def _only_beside(message: str, folder: Path) -> str | None:
-    """A file that the message names, and that the folder has and the present one lacks."""
-    quoted = [words for _, words in re.findall(r"""(['"])(.+?)\1""", message)]
-    phrases = re.split(r": | not found", message)
-    for name in *quoted, *phrases, *(word.strip(".,:;") for word in message.split()):
-        name = name.removeprefix(f"{Path.cwd()}{os.sep}")
-        if name and not os.path.exists(name) and os.path.exists(folder / name):
-            return name
-    return None
 
 
 def _anchored(name: str, value: Any) -> Any:

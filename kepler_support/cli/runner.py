@@ -15,6 +15,11 @@ from kepler_support.core import checks
 PACKAGE = Path(__file__).resolve().parents[1]
 INSTALLED = (PACKAGE / "notebooks").is_dir()  # from a wheel, and not a checkout
 SHIPPED = (PACKAGE if INSTALLED else PACKAGE.parent) / "notebooks"
+_AT_THE_START = (
+    "--IPKernelApp.exec_lines=__import__('sys').path.append({modules!r});"
+    " __import__('importlib').import_module('kepler_support.cli.in_kernel')"
+    ".watch(get_ipython(), {note!r})"
+)
 
 
 def shipped() -> list[Path]:
@@ -50,7 +55,11 @@ def read(path: Path) -> Any:
 
 
 class CellError(ValueError):
-    """A cell has failed."""
+    """A cell has failed, perhaps for want of a file."""
+
+    def __init__(self, words: str, missing_file: str = "") -> None:
+        super().__init__(words)
+        self.missing_file = missing_file
 
 
 def execute(
@@ -63,7 +72,7 @@ def execute(
 ) -> Any:
     """The notebook as executed in a `folder`. A failure becomes a `ValueError` with its message.
 
-    modules: a further folder to import from, after all others.
+    modules: for a user's own notebook, a further folder to import from, after all others.
     """
     import nbformat
     from nbclient.exceptions import DeadKernelError
@@ -81,10 +90,11 @@ def execute(
     for noisy in ("papermill", "traitlets"):
         logging.getLogger(noisy).setLevel(logging.CRITICAL)
     options = ["--IPKernelApp.log_level=CRITICAL", "--HistoryManager.enabled=False"]
-    if modules:
-        options.append(f"--IPKernelApp.exec_lines=__import__('sys').path.append({str(modules)!r})")
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as log:
-        source = Path(scratch) / "notebook.ipynb"
+        source, note = Path(scratch) / "notebook.ipynb", Path(scratch) / "missing"
+        note.touch()
+        if modules:
+            options.append(_AT_THE_START.format(modules=str(modules), note=str(note)))
         nbformat.write(_with_values(notebook, values), source)
         ready = remove_error_markers(load_notebook_node(str(source)))
         ready.metadata.papermill["parameters"] = dict(values)
@@ -111,11 +121,12 @@ def execute(
             log.seek(0)
             *_, last = [error, *log.read().decode(errors="replace").strip().splitlines()]
             raise ValueError(f"{name}: the kernel did not start: {last}") from None
+        missing_file = note.read_text(encoding="utf-8")
     for reply in failures:
         kind, words = reply["ename"], reply["evalue"].strip()
         if kind != "SystemExit" or words not in ("", "0", "None"):
             prefix = "" if kind in ("ValueError", "FileError") else f"{kind}: "
-            raise CellError(f"{name}: {prefix}{words}")
+            raise CellError(f"{name}: {prefix}{words}", missing_file)
     return done
 
 

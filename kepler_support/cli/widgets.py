@@ -1,7 +1,5 @@
 """A report has no kernel, so each widget gives way to what it showed when the run ended."""
 
-import base64
-import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -35,8 +33,8 @@ def _shown(model_id: str, models: dict[str, Any]) -> Iterator[Any]:
 
     model = models.get(model_id.removeprefix("IPY_MODEL_"), {})
     state, kind = model.get("state", {}), model.get("model_name")
-    if "_widget_data" in state:
-        yield new_output("display_data", {PLOTLY: _plotly_figure(model)})
+    if "kepler_figure" in state:  # of a `FigureWidget`
+        yield new_output("display_data", {PLOTLY: state["kepler_figure"]})
     elif kind == "ImageModel" and state["format"] in ("png", "jpeg"):
         for buffer in model.get("buffers", []):
             yield new_output("display_data", {f"image/{state['format']}": buffer["data"]})
@@ -55,17 +53,3 @@ def _value(state: dict[str, Any]) -> str:
         return str(state["value"])
     chosen = np.ravel([] if state["index"] is None else state["index"])
     return ", ".join(state["_options_labels"][i] for i in chosen)
-
-
-def _plotly_figure(model: dict[str, Any]) -> dict[str, Any]:
-    """A `FigureWidget` keeps its arrays apart, as bytes."""
-    state = json.loads(json.dumps(model["state"]))
-    for buffer in model.get("buffers", []):
-        *path, name, _ = buffer["path"]
-        holder = state
-        for step in path:
-            holder = holder[step]
-        array = np.frombuffer(base64.b64decode(buffer["data"]), holder[name]["dtype"])
-        known = np.ma.masked_invalid(array.reshape(holder[name]["shape"]))
-        holder[name] = known.tolist()  # JSON has no NaN, and what is masked becomes None
-    return {"data": state["_widget_data"], "layout": state["_widget_layout"]}

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 _SEALED = "sealed:"
+NO_ANSWER = "No answer yet: fill in the cell above, run it, then run this one."
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ def check(
     hint: str,
     within: float = 0.05,
     mistakes: Mapping[Any, str] | None = None,
+    meaning: str = "",
 ) -> Reply:
     """Judge the answer to an exercise. Returns a reply that shows itself, with `right` and `words`.
 
@@ -40,6 +42,7 @@ def check(
     hint: for a wrong answer. A wrong shape or type is named besides.
     within: numbers may be off by this share of the largest expected one, in each part of a tuple.
     mistakes: a dict from typical wrong answers to hints of their own.
+    meaning: what a right answer shows. It follows the "Right."
 
     >>> kp.check(0.19, 0.1903, hint="Divide the speed of light by the frequency.")
     Right.
@@ -52,9 +55,9 @@ def check(
         except Exception as error:  # the reader's own code
             return Reply(False, f"Not yet. Your code raised {_named(error)}. {hint}")
     if any(part is None for part in (answer if isinstance(answer, tuple) else [answer])):
-        return Reply(False, "No answer yet: fill in the cell above, run it, then run this one.")
+        return Reply(False, NO_ANSWER)
     if _agree(answer, expected, within):
-        return Reply(True, "Right.")
+        return Reply(True, f"Right. {meaning}".strip())
     near = max(within, 0.005)  # a typical mistake may be typed in rounded
     known = (words for wrong, words in (mistakes or {}).items() if _agree(answer, wrong, near))
     return Reply(False, f"Not yet. {_misfit(answer, expected)}{next(known, hint)}")

@@ -2,16 +2,22 @@
 
 import glob
 import os
+import platform
+import re
 import secrets
 import shutil
+import time
+import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = FilePath | Iterable[FilePath] | None
 
+_HOST = f"{zlib.crc32(platform.node().encode()):08x}"
+_WEEK_S = 7 * 86_400
 _SYSTEM_NAMES = {"__macosx", "thumbs.db", "desktop.ini", "$recycle.bin", "icon\r"}
 
 
@@ -45,7 +51,8 @@ def replacing(folder: Path) -> Iterator[Path]:
     existed = folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     # Not by `tempfile`: on Windows, files keep the private permissions of its folders.
-    draft = folder / f".draft-{secrets.token_hex(8)}"
+    draft = folder / f".draft-{_HOST}-{os.getpid()}-{secrets.token_hex(8)}"
+    _remove_dead_drafts(folder)
     try:
         draft.mkdir()
         yield draft
@@ -58,6 +65,19 @@ def replacing(folder: Path) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
         if not existed and not any(folder.iterdir()):
             folder.rmdir()
+
+
+def _remove_dead_drafts(folder: Path) -> None:
+    """Those of killed runs. Of another computer's we can tell only by their age."""
+    for draft in folder.glob(".draft-*"):
+        if not (parts := re.fullmatch(r"\.draft-(?:(\w{8})-(\d+)-)?[0-9a-f]{16}", draft.name)):
+            continue
+        import psutil  # seldom needed
+
+        with suppress(OSError):
+            is_old = time.time() - draft.stat().st_mtime > _WEEK_S
+            if not psutil.pid_exists(int(parts[2])) if parts[1] == _HOST else is_old:
+                shutil.rmtree(draft)
 
 
 def _move_in(made: list[Path], folder: Path) -> None:

@@ -45,6 +45,22 @@ class Whitening:
         return solved
 
 
+def uncancelled(new_P: Array, P: Array, H: Array, variance: Array, whiten: Whitening) -> Array:
+    """P - K H P, or Joseph's form of it where that difference has lost most of its digits."""
+    S_diagonal, is_used = ((H @ P) * H).sum(axis=1), np.isfinite(variance)
+    if (S_diagonal * whiten.matrix.diagonal() ** 2 > 1e14).any():  # R was rounded out of S
+        raise ValueError(
+            "P is over 10¹⁴ times what some measurements leave of it, so rounding would decide"
+            " their weights; give them one at a time, or start with kp.initialize"
+        )
+    if (new_P.diagonal() >= 1e-8 * P.diagonal()).all():
+        return new_P
+    K = (whiten.matrix @ H @ P).T @ whiten.matrix
+    kept = np.eye(len(P)) - K @ H
+    new_P = kept @ P @ kept.T + (K * np.where(is_used, variance, 0)) @ K.T
+    return np.asarray((new_P + new_P.T) / 2)
+
+
 def left_inverse(A: Array) -> Array:
     """(AᵀA)⁻¹Aᵀ, without squaring the condition number."""
     U, singular, Vt = np.linalg.svd(A, full_matrices=False)

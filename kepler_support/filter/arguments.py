@@ -70,10 +70,13 @@ def _measurements(z: Any, H: Any, variance: Any) -> tuple[Array, Array, Array]:
 
 
 def for_predict(x: Any, P: Any, Q: Any, Phi: Any) -> tuple[Array, Array, Array, Array | None]:
-    x, P, Q = _numbers("x", x), _numbers("P", P), _numbers("Q", Q)
+    x, P, Q = _finite("x", x), _numbers("P", P), _numbers("Q", Q)
+    for name, array in {"P": P, "Q": Q}.items():  # an infinite variance is a state's "no idea"
+        if np.isnan(array).any() or (Phi is not None and name == "P" and np.isinf(array).any()):
+            _finite(name, array)
     states = new_states = len(np.atleast_1d(x))
     if Phi is not None:
-        x, Phi = np.atleast_1d(x), _numbers("Phi", Phi)
+        x, Phi = np.atleast_1d(x), _finite("Phi", Phi)
         if Phi.shape[-1:] not in ((), (states,)):
             raise ValueError(
                 f"Phi must be ({states}, {states}), its diagonal or one number, for {states}"
@@ -117,6 +120,13 @@ def for_initialize(
         raise ValueError("prior_variance cannot be negative or NaN")
     if prior_mean is not None:
         prior_mean = _each_state("prior_mean", _finite("prior_mean", prior_mean), H)
+    if np.isfinite(prior_variance).all():
+        raise ValueError(
+            "prior_variance: every state has a prior, so none is left to fit; give those priors"
+            " to kp.update as x and P"
+        )
+    if not (is_used := np.isfinite(variance)).all():  # an infinite one has no weight
+        z, H, variance = z[is_used], H[is_used], variance[is_used]
     return z, H, variance, prior_variance, prior_mean
 
 

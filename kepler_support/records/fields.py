@@ -185,12 +185,20 @@ def scenario(record: Any) -> None:
     _warn_of_misplaced_bands(record)
     if isinstance(record.orbits, TrackedSky):
         _warn_of_a_kept_sky(record, record.orbits)
+    elif record.orbits is not None and (unused := _own_pattern(record)):
+        words = f"{' and '.join(unused)}: without effect beside orbits={record.orbits!r}"
+        warn_of([f"{words}; for a Walker pattern, leave orbits as None"])
+
+
+def _own_pattern(record: Any) -> list[str]:
+    """The fields of the Walker pattern that are not the paper's."""
+    pattern = "walker", "semi_major_axis_m", "inclination_deg"
+    return [name for name in pattern if getattr(record, name) != getattr(type(record), name)]
 
 
 def _warn_of_a_kept_sky(record: Any, sky: TrackedSky) -> None:
     """A twin tracks the satellites that its receiver did, wherever it stands."""
-    pattern = "walker", "semi_major_axis_m", "inclination_deg"
-    changes = [f"another {n}" for n in pattern if getattr(record, n) != getattr(type(record), n)]
+    changes = [f"another {name}" for name in _own_pattern(record)]
     place_m = frames.to_ecef(record.latitude_deg, record.longitude_deg, record.height_m)
     if sky.site_m is not None and (away_m := frames.length(place_m - sky.site_m)) > _NEARBY_M:
         changes.append(f"a place {away_m / 1000:,.0f} km away")

@@ -13,7 +13,8 @@ from kepler_support.models.tables import sampling_s
 class TrackedSky:
     """What a twin holds as its `orbits`. Two are equal if they came from the same sky."""
 
-    site_m: Array | None = None  # these two are missing in one that an older version pickled
+    site_m: Array | None = None  # these three are missing in one that an older version pickled
+    assumed_m: Mapping[str, float] = {}  # the twin's levels that its data could not tell
     _band_arcs: Mapping[BandName, Array] = {}
 
     def __init__(

@@ -9,6 +9,7 @@ from textwrap import indent
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kepler_support.core import checks
 from kepler_support.core.constants import Array, wavelengths_m
@@ -61,6 +62,24 @@ def wait_s(time_s: Array, size_m: Array, threshold_m: float) -> Array:
     outside = ~(size_m < threshold_m)
     after_last = (outside * np.arange(1, len(time_s) + 1)).max(axis=-1)
     return np.asarray(np.append(time_s, np.inf)[after_last])[()]
+
+
+def stays_below_from(time: ArrayLike, size: ArrayLike, threshold: float) -> Array:
+    """Returns the `time` from which a `size` stays below a `threshold` to the end: a wait.
+
+    time, size: (E,), in any unit; and (E,), or (R, E) for R runs. NaN is not below.
+
+    It is infinite if the last size is not below.
+
+    >>> print(kp.stays_below_from([0, 1, 2, 3, 4], [60, 15, 30, 18, 10], 20))
+    3.0
+    """
+    time, size = np.asarray(time, float), np.ma.filled(np.ma.asarray(size, float), np.nan)
+    if time.ndim != 1 or not time.size or size.shape[-1:] != time.shape:
+        raise ValueError(
+            f"size must have a value for each time; their shapes are {size.shape} and {time.shape}"
+        )
+    return wait_s(time, size, checks.number("threshold", threshold, -np.inf, np.inf))
 
 
 @dataclass(frozen=True, repr=False)

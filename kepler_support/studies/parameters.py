@@ -1,113 +1,98 @@
-"""Reads a notebook's parameters from inside it, after papermill has injected its own.
+"""`read_parameters`: a notebook's parameters, however they were given.
 
-papermill sets every name that it is given, and only logs one that the notebook does not list. What
-it set shows in IPython's history, as a cell that begins "# Parameters".
+They are what its parameters cells have set: the cells that set `other_fields` or begin with the
+line "# Parameters", as papermill's does. A script has no cells, and there all variables count.
 """
 
-import ast
-from collections.abc import Collection, MutableMapping
+import difflib
+from collections.abc import MutableMapping
 from contextlib import suppress
-from itertools import pairwise
 from typing import Any
 
 import kepler_ppp as kp
 from kepler_support.core import checks, typed
 
 OTHER_FIELDS = "other_fields"  # the parameter that takes scenario fields a notebook does not list
-_MARK = "# Parameters\n"
-
 Names = MutableMapping[str, Any]
 
 
-def read_parameters(names: Names) -> None:
+class _OtherFields(dict[str, Any]):
+    gathered: frozenset[str]  # from variables, which may have changed by the next reading
+
+
+def read_parameters(names: Names) -> dict[str, Any] | None:
     """Make a notebook's parameters what papermill's user meant, in place.
 
     names: the notebook's `globals()`, right after its parameters.
 
-    A list, "false" and YAML's 1e-3 come as text, and are read. If there are `other_fields`, they
-    take any field of `Scenario`. Any other name that the notebook does not list is refused.
+    A list, "false" and YAML's 1e-3 come as text, and are read. A name that papermill adds is
+    refused, unless it is a field of `Scenario` and there are `other_fields`. Returns, if there are,
+    all fields that the parameters give, ready for `Scenario(**fields)`.
     """
-    fields = list(vars(kp.Scenario()))
-    if isinstance(names.get("In"), list):
-        defaults, injected = _from_history(names["In"])
-        # Any other variable may be the reader's own, and is left as it is.
-        usual = [*fields, *typed.PATHS, OTHER_FIELDS, "seed", "full_size", "cases"]
-        to_read = [*injected, *(name for name in defaults if name in usual)]
-    else:
-        defaults, injected = dict.fromkeys(name for name in names if name[0] != "_"), []
-        to_read = list(defaults)
-
-    if _is_headless(names):
-        known = [*defaults, *fields] if OTHER_FIELDS in defaults else list(defaults)
-        for name in injected:
-            _check(name, names[name], known)
-    for name in names.keys() & to_read:
-        if not (isinstance(names[name], str) and typed.stays_text(defaults.get(name), names[name])):
+    fields = list(vars(kp.Scenario())) if OTHER_FIELDS in names else []
+    defaults, listed, injected = _parameters(names, fields)
+    for name in names.keys() & (listed | injected):
+        is_text = isinstance(names[name], str) and typed.stays_text(defaults[name], names[name])
+        is_own = "In" in names and name not in {*injected, OTHER_FIELDS}  # and as Python meant it
+        if name in fields or not (is_text or is_own):
             names[name] = typed.read(name, names[name])
-    if OTHER_FIELDS in defaults:
-        _sort_fields(names, fields, defaults, injected)
+    return _fields(names, fields, listed, injected) if fields else None
 
 
-def _from_history(cells: list[str]) -> tuple[dict[str, Any], list[str]]:
-    """The names with a default, and the injected ones, since the parameters were last read."""
+def _parameters(names: Names, fields: list[str]) -> tuple[dict[str, Any], set[str], set[str]]:
+    """Each variable's first value; the names that the notebook lists; those injected."""
+    if not isinstance(names.get("In"), list):
+        every = {name for name in names if name[0] != "_"}
+        return dict.fromkeys(every), every, set()
     defaults: dict[str, Any] = {}
-    listed: dict[str, Any] = {}  # what is set along with `other_fields`
-    injected: list[str] = []
-    for before, source in pairwise(cells[:-1]):  # the last is running now
+    listed, injected, follows_one = set[str](), set[str](), False
+    for source in names["In"][:-1]:  # the last is running now
+        found: dict[str, Any] = {}
         with suppress(SyntaxError):
             found = typed.assigned(source)
-            if "read_parameters(" in source:
-                defaults, injected = {}, []
-            elif source.startswith(_MARK) and _sets_parameters(before):
-                injected += found
-            elif OTHER_FIELDS in found:  # the parameters cell, whatever ran before it
-                listed |= found
-                defaults, injected = dict(listed), []
-            elif source.startswith(_MARK):  # a user may begin a cell so too: read, but accept it
-                defaults, injected = dict.fromkeys(found) | defaults, injected + list(found)
-            elif OTHER_FIELDS not in defaults:
-                defaults |= found
-    return defaults, injected
+        if is_marked := source.startswith("# Parameters\n"):
+            _check_injected(names, found, [*defaults, *fields * follows_one], follows_one)
+            injected |= found.keys()
+        elif OTHER_FIELDS in found and len(listed & found.keys()) > 1:
+            listed, injected = set(), set()  # the notebook's own cell is run anew
+        follows_one = is_marked or OTHER_FIELDS in found
+        if follows_one and not (is_marked and OTHER_FIELDS in listed):
+            listed |= found.keys()
+        if OTHER_FIELDS in found and OTHER_FIELDS not in defaults:  # so far, none was injected
+            injected = set()
+        defaults = found | defaults
+    return defaults, listed, injected
 
 
-def _sets_parameters(source: str) -> bool:
-    """papermill injects right after the parameters cell, which mostly does nothing but assign."""
-    with suppress(SyntaxError):
-        kinds = {type(statement) for statement in ast.parse(source).body}
-        only_assigns = bool(kinds) and kinds <= {ast.Assign, ast.AnnAssign}
-        return only_assigns or OTHER_FIELDS in typed.assigned(source)
-    return False
-
-
-def _is_headless(names: Names) -> bool:
-    """JupyterLab lets a cell ask for input, and papermill does not."""
+def _check_injected(names: Names, found: Names, known: list[str], is_sure: bool) -> None:
+    """After any other cell, this may be the notebook's own: then only a near miss is refused."""
     shell: Any = names["get_ipython"]() if "get_ipython" in names else None
-    return hasattr(shell, "get_parent") and not shell.get_parent()["content"].get("allow_stdin")
+    if not hasattr(shell, "get_parent") or shell.get_parent()["content"].get("allow_stdin"):
+        return  # JupyterLab lets a cell ask for input, and papermill does not
+    for name, value in found.items():
+        is_near = difflib.get_close_matches(name, known, cutoff=0.75)
+        if (is_sure or is_near) and not name.startswith("PAPERMILL_"):
+            checks.choice("parameter", name, known)
+        if name in typed.FOLDERS and isinstance(value, int | float):
+            raise ValueError(f"{name}: papermill has read its name as {value}; give it with -r")
 
 
-def _check(name: str, value: object, known: Collection[str]) -> None:
-    checks.choice("parameter", name, known)
-    if name in typed.FOLDERS and isinstance(value, int | float):
-        raise ValueError(f"{name}: papermill has read its name as {value}; give it with -r, not -p")
-
-
-def _sort_fields(
-    names: Names, fields: Collection[str], defaults: Collection[str], injected: Collection[str]
-) -> None:
-    """A field that the notebook lists goes to its own name, and any other into `other_fields`."""
-    if not isinstance(given := names[OTHER_FIELDS], dict):
-        raise ValueError(
-            f"{OTHER_FIELDS} must be a dict, such as {{'phase_noise_m': 0.01}}, not {given!r}"
-        )
-    # Beside observations, `orbits` is a receiver's file, and no field of the scenario.
-    own = set(defaults) - ({"orbits"} if "observations" in defaults else set())
-    others = {name: names[name] for name in injected if name in fields and name not in defaults}
-    for name, value in given.items():
+def _fields(
+    names: Names, fields: list[str], listed: set[str], injected: set[str]
+) -> dict[str, Any]:
+    """Also leaves in `other_fields` just those that the notebook does not list."""
+    given = {} if names[OTHER_FIELDS] is None else names[OTHER_FIELDS]
+    if not isinstance(given, dict):
+        raise ValueError(f"{OTHER_FIELDS} must be a dict, such as {{'start_s': 60}}, not {given!r}")
+    if "observations" in listed:  # beside them, `orbits` is a receiver's file
+        listed, injected = listed - {"orbits"}, injected - {"orbits"}
+    found = {name: names[name] for name in fields if name in (listed | injected) & names.keys()}
+    for name in given.keys() - getattr(given, "gathered", ()):
         checks.choice(OTHER_FIELDS, name, fields)
-        if name in injected and (name in own or name in others) and names[name] != value:
+        if name in injected and found[name] != given[name]:
             raise ValueError(f"{name} is given twice: by itself, and in {OTHER_FIELDS}")
-        if name in own:
-            names[name] = value
-        else:
-            others[name] = value
-    names[OTHER_FIELDS] = others
+        found[name] = given[name]
+    names.update({name: found[name] for name in listed & found.keys()})
+    names[OTHER_FIELDS] = _OtherFields((n, found[n]) for n in found if n not in listed)
+    names[OTHER_FIELDS].gathered = frozenset(injected)
+    return found

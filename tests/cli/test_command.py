@@ -4,10 +4,12 @@ import json
 import os
 import re
 import shlex
+import subprocess
 import sys
 
 import nbformat
 import pytest
+from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_notebook
 
 import kepler_ppp as kp
@@ -279,3 +281,27 @@ def test_levels_by_name_can_be_given_and_are_recorded(tmp_path):
     assert kp.Scenario(**json.loads((tmp_path / "run.json").read_text())["parameters"]) == scenario
     with pytest.raises(ValueError, match="decimal comma"):
         parameters.parse([("code_noise_m", "{E1: 0,07, E5a: 0,07}")])
+
+
+def test_the_drafts_of_killed_runs_are_cleared_and_no_others(tmp_path):
+    program = f"""
+import os, pathlib
+from kepler_support.core.files import replacing
+with replacing(pathlib.Path({str(tmp_path)!r})):
+    os._exit(1)"""
+    (tmp_path / ".draft-of-mine").mkdir()
+    subprocess.run([sys.executable, "-c", program])
+    assert len(list(tmp_path.iterdir())) == 2
+    with replacing(tmp_path) as running, replacing(tmp_path):
+        assert running.exists()
+    assert [path.name for path in tmp_path.iterdir()] == [".draft-of-mine"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", ["05", "06"])
+def test_a_reports_page_asks_for_no_cell_and_no_button(tmp_path, number):
+    assert command("run", number, "--out", tmp_path, "-p", "interval_s", 10) == 0
+    page = BeautifulSoup(next(tmp_path.glob("*.html")).read_bytes(), "html.parser").body
+    for folded in page.select("details, script, style"):
+        folded.decompose()
+    assert not re.findall(r"\bcells?\b|my_ppp|press Play", page.get_text(" "))

@@ -58,6 +58,33 @@ mine"""
     assert not re.search(r"<script[^>]* src=.*(require|unpkg)", page())
 
 
+def test_a_figure_widget_is_reported_as_it_was_last():
+    made = """
+import ipywidgets, numpy as np, plotly.graph_objects as go
+mine = go.FigureWidget()
+display(ipywidgets.VBox([mine]))
+mine.add_scatter(x=np.arange(3), y=np.ones(3), marker={"size": np.arange(3.0)});"""
+    assert run(made, "mine.data[0].y = np.array([4, 5, 6]); mine.layout.title = 'Later'") == 0
+    (figure,) = [out.data[PLOTLY] for out in outputs() if PLOTLY in out.get("data", {})]
+    assert (figure["data"][0]["y"], figure["layout"]["title"]["text"]) == ([4, 5, 6], "Later")
+
+
+@pytest.mark.parametrize(
+    ("cell", "runs"),
+    [
+        ("raise ValueError('not enough data')", 1),
+        ("{}['data']", 1),
+        ("import numpy; numpy.loadtxt('data/x.txt')", 2),
+        ("import kepler_ppp as kp; kp.sky(kp.Scenario(orbits='data/x.txt'))", 2),
+    ],
+)
+def test_only_a_missing_file_earns_a_second_try(cell, runs, tmp_path):
+    Path("talk/data").mkdir()
+    Path("talk/data/x.txt").write_text("1")
+    run(f"print('x', end='', file=open({str(tmp_path / 'runs')!r}, 'a'), flush=True)", cell)
+    assert Path("runs").read_text() == runs * "x"
+
+
 def test_each_parameter_is_used_as_it_was_meant_and_the_report_opens_on_them():
     first = tagged("parameters", "a = 1\nsite: str = 'ESBC'\nword = ''")
     read = "import kepler_ppp as kp\nkp.read_parameters(globals())\nprint(a)"

@@ -54,7 +54,7 @@ def test_other_fields_take_any_field_in_either_way(path):
         return
     others = "{phase_noise_m: 0.01, code_noise_m: [0.3, 0.1, 0.1], start_s: 60}"
     names = set_up(path, interval_s=30, elevation_weights="true", other_fields=others)
-    scenario = names.get("scenario") or kp.Scenario(**names["other_fields"])
+    scenario = names.get("scenario") or kp.Scenario(**names["given_fields"])
     assert (scenario.interval_s, scenario.elevation_weights, scenario.start_s) == (30, True, 60)
     assert (scenario.phase_noise_m, scenario.code_noise_m) == (0.01, (0.3, 0.1, 0.1))
 
@@ -84,7 +84,10 @@ def test_papermill_writes_what_the_command_writes_or_nothing(tmp_path):
     assert wrong.returncode and "did you mean seed" in wrong.stderr
     assert not (tmp_path / "f").exists()
 
-    assert papermill(source, tmp_path, *words, "-p", "figure_dir", "f").returncode == 0
+    assert (
+        papermill(source, tmp_path, *words, "-p", "figure_dir", "f", "--inject-paths").returncode
+        == 0
+    )
     assert cli.main(["figures", *words, "--out", str(tmp_path / "g")]) == 0
     plain, ours = ({p.name: p.read_bytes() for p in (tmp_path / f).iterdir()} for f in "fg")
     assert plain == ours and len(plain) == 38
@@ -101,6 +104,53 @@ def test_a_users_own_cell_may_begin_as_papermills_does():
     assert names["rate"] == 0.001
     with pytest.raises(ValueError, match="did you mean rate"):
         kp.read_parameters(names | {"In": [*own, "# Parameters\nrat = 1\n", "read"], "rat": 1})
+
+
+def notebook_5(*cells, headless=True, script=False):
+    """The scenario after its parameters cell, with these additions, and then further cells."""
+    own, setup = (c.source for c in runner.read(runner.find("05")).cells[1:3])
+    setup = setup.split("solutions = {}")[0]
+    sources = [f"{own}\n{cells[0]}", *(setup if c == "setup" else c for c in cells[1:]), setup]
+    names = {} if script else {"In": [""]} | ({"get_ipython": HeadlessShell} if headless else {})
+    for source in sources:
+        names.get("In", []).append(source)
+        exec(source, names)
+    return names["scenarios"][""]
+
+
+@pytest.mark.parametrize("route", [{}, {"headless": False}, {"script": True}])
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["interval_s = 20"],
+        ["", "# Parameters\ninterval_s = 20"],
+        ["interval_s = 5", "# Parameters\ninterval_s = '20'"],
+        ["other_fields = {'interval_s': 20}  # read_parameters( takes it"],
+        ["", "# Parameters\nother_fields = None\ninterval_s = 20"],
+        ["", "# Parameters\ninterval_s = 20\nPAPERMILL_INPUT_PATH = 'a.ipynb'"],
+    ],
+)
+def test_the_same_lines_give_the_same_scenario_on_each_route(cells, route):
+    assert notebook_5(*cells, **route) == kp.Scenario(interval_s=20)
+
+
+def test_an_edit_of_the_injected_cell_counts_and_a_loops_variable_does_not():
+    first, edited = (f"# Parameters\ninterval_s = {step_s}" for step_s in (30, 20))
+    cells = "", first, "setup", "for height_m in (1, 2): pass", edited
+    assert notebook_5(*cells, headless=False) == kp.Scenario(interval_s=20)
+    own = runner.read(runner.find("05")).cells[1].source
+    assert notebook_5("interval_s = 20", "setup", own, headless=False) == kp.Scenario()
+
+
+@pytest.mark.parametrize("before", ["size = 3", "import numpy as np", "seed = 1\nsize = 3"])
+@pytest.mark.parametrize("injected", [[], ["# Parameters\nstart_s = '60'"]])
+def test_a_notebook_that_lists_its_fields_gets_only_the_others_in_other_fields(before, injected):
+    own = "# Parameters\nstart_s = 0\nlabel = str(0.30)\nother_fields = {'height_m': '1e3'}"
+    names = {"In": ["", before, own, *injected, "read"], "get_ipython": HeadlessShell}
+    for source in names["In"][:-1]:
+        exec(source, names)
+    assert kp.read_parameters(names) == {"start_s": 60 * len(injected), "height_m": 1000}
+    assert (names["other_fields"], names["label"]) == ({"height_m": 1000}, "0.3")
 
 
 def test_a_readers_own_variables_are_left_alone():

@@ -112,3 +112,40 @@ importlib.reload(kp)
 print(len(kp.simulate(old)), kp.waits(old, 1, 2).wait_s["scenario"].shape)
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "4 (1, 2)\n"
+
+
+@pytest.mark.parametrize("prior", [1e3, 1e9, 1e12, 1e18])
+def test_a_sharp_measurement_of_an_unknown_state_leaves_its_own_variance(prior):
+    x, P, *_ = kp.update([0, 0], [prior, 4], [5], [[1, 0]], [9e-6])
+    assert P.diagonal() == pytest.approx([9e-6, 4], rel=1e-6)
+    x, P, *_ = kp.update(x, P, [5.002], [[1, 0]], [9e-6])
+    assert (x[0], P[0, 0]) == pytest.approx((5.001, 4.5e-6), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: kp.update([0], [[1e11]], [5, 6], [[1], [1]], [1e-4, 9e-4]), "rounding would"),
+        (lambda: kp.initialize([1], [[1]], [1], [4]), "every state has a prior"),
+        (lambda: kp.predict([np.nan], [[1]], [[1]]), "x holds NaN"),
+        (lambda: kp.predict([1], [[np.nan]], [[1]]), "P holds NaN"),
+        (lambda: kp.predict([1], [[1]], [[np.nan]]), "Q holds NaN"),
+        (lambda: kp.predict([1], [[1]], [[1]], [[np.nan]]), "Phi holds NaN"),
+        (lambda: kp.stays_below_from([0, 1], [1, 2, 3], 2), "a value for each time"),
+    ],
+)
+def test_what_has_no_right_answer_is_refused(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()
+
+
+def test_a_measurement_of_infinite_variance_has_no_weight():
+    x, P = kp.initialize([1, 9], [[1], [1]], [4, np.inf], [np.inf])
+    assert (x[0], P[0, 0]) == pytest.approx((1, 4))
+    x, P, *_ = kp.update([0], [[1e12]], [1, 9], [[1], [1]], [4, np.inf])
+    assert (x[0], P[0, 0]) == pytest.approx((1, 4))
+
+
+def test_a_walker_pattern_beside_other_orbits_gets_a_warning():
+    with pytest.warns(kp.DataWarning, match="walker: without effect beside orbits='gps'"):
+        kp.Scenario(orbits="gps", walker=(30, 3, 1))

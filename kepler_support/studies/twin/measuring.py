@@ -28,8 +28,9 @@ def twin(measurements: Measurements) -> kp.Scenario:
     measurements: half an hour or more of a receiver at rest. They give the place, bands, interval,
         span and sky too; `start_s` = 0 is their first epoch. It predicts float waits only.
 
-    A level that the data cannot tell gets a typical value, and a warning names it. Real waits of
-    short files may be several times as long, partly because a twin meets no lasting error.
+    A level that the data cannot tell gets a typical value, and a warning names it, as does the
+    dict `twin.orbits.assumed_m`. Real waits of short files may be several times as long, partly
+    because a twin meets no lasting error.
 
     >>> station = kp.Scenario(**kp.WORLDS["final products"], interval_s=30, duration_s=7200)
     >>> round(kp.twin(kp.simulate(station)).code_noise_m["E6"], 1)
@@ -43,8 +44,10 @@ def twin(measurements: Measurements) -> kp.Scenario:
     with execution.one_thread():
         near_m = place.rough_m(raw)
         step_m, systems = place.settled(series.of_each_system(raw, near_m))
-        noise, notes = _noise(systems, raw.bands)
-    warn_of(notes)
+        noise, assumed_m = _noise(systems, raw.bands)
+    warn_of(_on_assumed(assumed_m))
+    sky = _sky(raw, near_m + step_m)
+    sky.assumed_m = assumed_m
     latitude_rad, longitude_rad, height_m = frames.to_geodetic(near_m + step_m)
     epochs = min(round(raw.time_s[-1] / interval_s) + 1, checks.MAX_EPOCHS)
     fields: dict[str, Any] = noise | {
@@ -54,7 +57,7 @@ def twin(measurements: Measurements) -> kp.Scenario:
         "duration_s": round((epochs - 1) * interval_s, 4),
         "interval_s": interval_s,
         "bands": raw.bands,
-        "orbits": _sky(raw, near_m + step_m),
+        "orbits": sky,
         "elevation_mask_deg": 0.0,  # the sky holds the receiver's own
     }
     return kp.Scenario(**fields)
@@ -70,8 +73,10 @@ def _check_length(raw: Measurements, interval_s: float) -> None:
         )
 
 
-def _noise(systems: list[SystemSeries], bands: tuple[Any, ...]) -> tuple[dict[str, Any], list[str]]:
-    """The levels, and what is to be said of them."""
+def _noise(
+    systems: list[SystemSeries], bands: tuple[Any, ...]
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """The levels, and those of them that are assumed."""
     of_bands: dict[Any, Array] = {}
     of_systems: dict[str, Array] = {}
     for one in systems:
@@ -107,16 +112,16 @@ def _noise(systems: list[SystemSeries], bands: tuple[Any, ...]) -> tuple[dict[st
         else:
             found[name][key] = _rounded(sigma)
     found |= codes.times_s | phases.times_s | {"elevation_weights": grows}
-    return found, _on_assumed(fits)
-
-
-def _on_assumed(fits: list[levels.Fit]) -> list[str]:
     names = {None: ""} | {letter: f" of {system.name}" for letter, system in SYSTEMS.items()}
-    assumed = [
-        f"{field}{names.get(which, f' of {which}')} = {_rounded(fit.sigmas[field, which]):g}"
+    return found, {
+        f"{field}{names.get(which, f' of {which}')}": _rounded(fit.sigmas[field, which])
         for fit in fits
         for field, which in fit.assumed
-    ]
+    }
+
+
+def _on_assumed(assumed_m: dict[str, float]) -> list[str]:
+    assumed = [f"{name} = {level_m:g}" for name, level_m in assumed_m.items()]
     words = (
         "these levels of the twin are assumed, for the data cannot tell them from zero beside its"
         f" other errors: {', '.join(assumed)}. Each is a typical value, or less where the data"

@@ -78,8 +78,17 @@ function excerptArticlesOnly() {
   };
 }
 
+// A heading that is the very query, such as kp.waits on the API page, comes first.
+function preferExactHeadings() {
+  const query = new URLSearchParams(location.search).get("q")?.trim().toLowerCase();
+  Scorer.score = ([, title, , , score]) => score + 100 * title.toLowerCase().endsWith(`> ${query}`);
+}
+
 addEventListener("DOMContentLoaded", () => {
-  if (typeof Search !== "undefined") excerptArticlesOnly();
+  if (typeof Search !== "undefined") {
+    excerptArticlesOnly();
+    preferExactHeadings();
+  }
   const boxes = document.querySelectorAll(".kepler-figure");
   if (boxes.length) {
     Object.assign(add(document.head, "script"), { src: plotlyAddress, onload: () => boxes.forEach(setUp) });

@@ -22,7 +22,17 @@ function markSentences(table) {
   table.classList.toggle("stacked", !hasFormulas && !!table.querySelector("td + .wordy"));
 }
 
+// A phone shows no scroll bar, so a table that is wider than the page says so.
+function markScrolling(table) {
+  const frame = table.closest(".pst-scrollable-table-container, .output.text_html") ?? table;
+  const hint = Object.assign(document.createElement("p"), { className: "scroll-hint", hidden: true });
+  hint.textContent = "This table scrolls sideways →";
+  frame.before(hint);
+  new ResizeObserver(() => hint.hidden = frame.scrollWidth <= frame.clientWidth + 1).observe(frame);
+}
+
 addEventListener("DOMContentLoaded", () => {
   document.querySelectorAll(".cell_output table:not(:has(thead))").forEach(adopt);
   document.querySelectorAll(".bd-article .table:has(thead)").forEach(markSentences);
+  document.querySelectorAll(".bd-article .table:has(thead)").forEach(markScrolling);
 });

@@ -1,0 +1,1 @@
+"""Checks the functions that a reader writes in the exercises."""
