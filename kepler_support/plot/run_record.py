@@ -99,7 +99,9 @@ def difference(old: Record, new: Record, scenario_type: type) -> str:
         usual | record["parameters"] | {k: v for k, v in record.items() if k != "parameters"}
         for record in (old, new)
     )
-    for name in "cases", *then, *now:
+    if then.get("cases") != now.get("cases"):
+        return "the cases differ"
+    for name in *then, *now:
         if name not in ("versions", "figures") and then.get(name) != now.get(name):
             return f"{name} is {then.get(name)} there, and {now.get(name)} here"
     return ""
