@@ -119,7 +119,7 @@ def test_presets_switch_figures_zoom_and_play_and_search_finds(address):
         assert np.ptp([[size["width"], size["height"]] for size in sizes]) < 2
         animation.get_by_text("Play").click()
         expect(animation.locator(".slider-label").first).not_to_have_text("20 s")
-        expect(page.locator(".cell_output .table thead")).to_contain_text("The paper")
+        expect(page.locator(".cell_output .table thead").last).to_contain_text("The paper")
         expect(page.locator(".search-button__button:visible")).to_have_count(1)
 
         first.scroll_into_view_if_needed()

@@ -110,7 +110,7 @@ def _by_name(names: Names, *arrays: ArrayLike) -> list[tuple[str, list[Array]]]:
         raise ValueError(f"{len(listed)} names do not fit values of shape {full[0].shape}")
     parts = [full if single else [array[..., i] for array in full] for i in range(len(listed))]
     return [
-        (name, [array.reshape(len(array), -1) for array in part])
+        (name, [array.reshape(len(array), math.prod(array.shape[1:])) for array in part])
         for name, part in zip(listed, parts, strict=True)
     ]
 

@@ -129,12 +129,25 @@ def is_out_of_reach(share: float, starts: int, runs: int) -> bool:
     return low == 0 or high == math.inf
 
 
-def surest_share(count: int, runs: int) -> tuple[float, float]:
-    """Likewise for a share: Clopper and Pearson's interval."""
+def surest_share(is_within: Array) -> tuple[float, float]:
+    """Likewise for the share of (S, R) flags that are true.
+
+    If the rarer outcome would not fill one start, a sky that is full of it may well have been
+    missed. Then, towards that side, each start counts as a single draw.
+    """
+    starts, share = len(is_within), float(is_within.mean())
+    low, high = _clopper_pearson(int(is_within.sum()), is_within.size)
+    if starts >= FEWEST_STARTS and starts * min(share, 1 - share) < 0.999:
+        of_starts = _clopper_pearson(share * starts, starts)
+        return (of_starts[0], high) if share > 0.5 else (low, of_starts[1])
+    return low, high
+
+
+def _clopper_pearson(count: float, draws: int) -> tuple[float, float]:
     from scipy import special
 
-    low = special.betaincinv(count, runs - count + 1, 0.025) if count else 0.0
-    high = special.betaincinv(count + 1, runs - count, 0.975) if count < runs else 1.0
+    low = special.betaincinv(count, draws - count + 1, 0.025) if count else 0.0
+    high = special.betaincinv(count + 1, draws - count, 0.975) if count < draws else 1.0
     return float(low), float(high)
 
 

@@ -67,7 +67,8 @@ class Waits:
         The three are in seconds. `low` and `high` are the 95 % interval, from resampling whole
         starts. With fewer than six possible starts the runs are resampled, and the interval holds
         for those skies only. Impossible starts are left out. An end that the runs cannot reach
-        stays open: the slowest twentieth takes 72 runs to see, and of the skies twenty starts.
+        stays open: the slowest twentieth takes 72 runs to see, and of the skies twenty starts, or
+        72 for a first fix.
         """
         name, share = self._name(name), checks.number("share", share, 0, 1)
         waits_s = self.wait_s[name][self._possible(name)]
@@ -76,6 +77,8 @@ class Waits:
         value_s, others_s = intervals.quantile(waits_s, share), intervals.resampled(waits_s, share)
         found = _interval(float(value_s), others_s, others_s, waits_s.shape)
         low_s, high_s = intervals.surest_quantile(waits_s, share)
+        if self._is_out_of_reach(share, waits_s):
+            low_s, high_s = (low_s, math.inf) if share > 0.5 else (0.0, high_s)
         high_s = math.inf if self._is_cut(name) else max(found.high, high_s)
         ends_s = float(min(found.low, low_s)), float(high_s)
         return Wait(found.value, *ends_s).within(self.duration_s[name])
@@ -94,7 +97,7 @@ class Waits:
         is_within = (waits_s <= time_s) & np.isfinite(waits_s)
         others = intervals.resampled_means(is_within)
         found = _interval(float(is_within.mean()), others, others, waits_s.shape)
-        low, high = intervals.surest_share(int(is_within.sum()), is_within.size)
+        low, high = intervals.surest_share(is_within)
         if time_s > self.duration_s[name]:  # any run may have got there after its end
             high = 1.0
         low = 0.0 if self._is_cut(name) else min(found.low, low)
@@ -121,7 +124,7 @@ class Waits:
         least = _over(np.minimum(above_s, self.duration_s[names[0]]), below_s)
         most = _over(above_s, np.minimum(below_s, self.duration_s[names[1]]))
         _, low, high = _interval(float(value), least, most, waits_s[0].shape)
-        if intervals.is_out_of_reach(share, *waits_s[0].shape):
+        if self._is_out_of_reach(share, waits_s[0]):
             low, high = 0.0, math.inf
         low = 0.0 if self._is_cut(names[1]) else low
         return Interval(float(value), low, math.inf if self._is_cut(names[0]) else high)
@@ -167,6 +170,12 @@ class Waits:
 
     def _possible(self, name: Hashable) -> Array:
         return np.asarray(~np.isnan(self.wait_s[name][:, 0]))
+
+    def _is_out_of_reach(self, share: float, waits_s: Array) -> bool:
+        """The runs of one sky mostly fix at the same epoch, and so count as one."""
+        starts, runs = waits_s.shape
+        is_one = self.until == "fix" and starts >= FEWEST_STARTS
+        return intervals.is_out_of_reach(share, starts, 1 if is_one else runs)
 
     def _outside(self, name: Hashable) -> float:
         """The share of the runs that have not got there by their end."""

@@ -41,12 +41,9 @@ def read_parameters(names: Names) -> dict[str, Any] | None:
 
 def _parameters(names: Names, fields: list[str]) -> tuple[dict[str, Any], set[str], set[str]]:
     """Each variable's first value; the names that the notebook lists; those injected."""
-    if not isinstance(names.get("In"), list):
-        every = {name for name in names if name[0] != "_"}
-        return dict.fromkeys(every), every, set()
     defaults: dict[str, Any] = {}
     listed, injected, follows_one = set[str](), set[str](), False
-    for source in names["In"][:-1]:  # the last is running now
+    for source in names.get("In", [])[:-1]:  # the last is running now
         found: dict[str, Any] = {}
         with suppress(SyntaxError):
             found = typed.assigned(source)
@@ -61,6 +58,8 @@ def _parameters(names: Names, fields: list[str]) -> tuple[dict[str, Any], set[st
         if OTHER_FIELDS in found and OTHER_FIELDS not in defaults:  # so far, none was injected
             injected = set()
         defaults = found | defaults
+    if "In" not in names or (fields and OTHER_FIELDS not in listed):  # no history, as in a script
+        return dict.fromkeys(names), {name for name in names if name[0] != "_"}, set()
     return defaults, listed, injected
 
 

@@ -134,6 +134,11 @@ def test_the_same_lines_give_the_same_scenario_on_each_route(cells, route):
     assert notebook_5(*cells, **route) == kp.Scenario(interval_s=20)
 
 
+def test_a_kernel_that_keeps_no_history_loses_no_parameter():
+    names = {"In": [""], "seed": 0, "start_s": 60, "other_fields": {"height_m": 1}}
+    assert kp.read_parameters(names) == {"start_s": 60, "height_m": 1}
+
+
 def test_an_edit_of_the_injected_cell_counts_and_a_loops_variable_does_not():
     first, edited = (f"# Parameters\ninterval_s = {step_s}" for step_s in (30, 20))
     cells = "", first, "setup", "for height_m in (1, 2): pass", edited

@@ -157,6 +157,10 @@ def test_what_is_masked_leaves_a_gap():
     assert [rule.y0 for rule in chart.figure().layout.shapes] == [1, 3]
 
 
+def test_a_curve_may_have_no_points():
+    assert parabola().lines([], [], "none", "points")._repr_mimebundle_()
+
+
 @pytest.mark.parametrize("log", [False, True])
 def test_an_infinite_shade_runs_to_the_edge(log):
     chart = kp.plot.Chart("", log_y=log).shade([1, np.inf], 2, np.inf).lines([0, 5], [1, 10])

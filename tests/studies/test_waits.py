@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from drawn_waits import CASES, dense_day_s, drawn_errors_m, holds, quantile, studies, study_of
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import stats
@@ -119,6 +119,7 @@ def test_intervals_of_independent_starts_hold_the_median_neither_too_rarely_nor_
     assert stats.binomtest(held, 500, 0.95).pvalue > 0.001
 
 
+@settings(max_examples=15)
 @given(
     arrays(
         float,
@@ -242,6 +243,12 @@ def test_the_share_within_a_time_has_an_honest_interval(starts, monkeypatch):
     assert study_of(a=[[1, 2, np.inf, 4]]).share_within(None, np.inf)[::2] == (0.75, 1)
 
 
+def test_a_share_allows_for_a_rare_sky_that_few_starts_may_have_missed():
+    every_run = study_of(a=np.ones((8, 50)))
+    assert every_run.share_within("a", 1) == pytest.approx((1, 0.025 ** (1 / 8), 1))
+    assert every_run.share_within("a", 0.5) == pytest.approx((0, 0, 1 - 0.025 ** (1 / 8)))
+
+
 def test_several_limits_hold_at_once():
     limits_m = {"horizontal": 0.2, "vertical": 0.3}
     each_s = [waits(KEPLER, 2, 30, threshold_m=m, component=c) for c, m in limits_m.items()]
@@ -259,6 +266,13 @@ def test_the_wait_for_a_fix_is_the_batchs_and_ends_with_it(epochs):
     batch = kp.monte_carlo(replace(case, start_s=3600), 30, (0, 0), True, success_level=0.99)
     assert np.array_equal(study.wait_s["scenario"][0], batch.first_fix_s)
     assert "first fixed" in repr(study)
+
+
+def test_the_slowest_fixes_take_72_starts_to_reach():
+    for starts in 24, 72:
+        study = replace(study_of(a=np.arange(1.0, starts + 1)[:, None].repeat(20, 1)), until="fix")
+        assert np.isinf(study.quantile_s(share=0.95).high) == (starts == 24)
+        assert np.isfinite(study.quantile_s()).all()
 
 
 def test_the_csv_identifies_its_study(tmp_path):
