@@ -26,6 +26,7 @@ def test_a_simulated_run_imports_no_receiver_plot_study_or_command():
     assert "integers" in folders and not folders & {"receiver", "plot", "cli", "studies"}
 
 
+@pytest.mark.slow
 def test_a_fresh_kernel_completes_and_explains_what_is_imported_on_first_use():
     with run_kernel() as kernel:
         kernel.execute_interactive("import kepler_ppp as kp", timeout=60)

@@ -37,6 +37,7 @@ def sigma_m(scenario):
     return np.where(analysis.solved, np.linalg.norm(analysis.position_sigma_m, axis=1), np.nan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", [replace(SHORT, terms=[TILT]), GPS], ids=["paper", "GPS"])
 def test_a_share_is_the_variance_of_runs_with_that_source_alone(scenario):
     """The filter assumes them all. The variance of R errors has between R and 3R degrees."""

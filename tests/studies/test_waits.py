@@ -232,6 +232,7 @@ def test_few_runs_hold_a_quantile_as_often_as_they_claim(runs, share, monkeypatc
     assert all(one.low > 0 and one.high < 1 for one in found) == (runs == 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("starts", [1, 24])
 def test_the_share_within_a_time_has_an_honest_interval(starts, monkeypatch):
     monkeypatch.setattr(intervals, "_RESAMPLES", 300)

@@ -59,6 +59,7 @@ def test_workers_follow_a_change_of_folder(tmp_path, monkeypatch):
     assert run(os.getcwd) == [str(tmp_path)]
 
 
+@pytest.mark.slow
 def test_a_study_is_of_the_model_that_the_caller_holds(tmp_path):
     (tmp_path / "mine.py").write_text("SIZE = 0\ndef size(s):\n    return SIZE\n")
     program = """
@@ -104,6 +105,7 @@ def test_plain_jobs_and_a_scripts_own_functions_do_travel():
     assert parcels.pack(partial(kp.monte_carlo, SHORT))
 
 
+@pytest.mark.slow
 def test_an_executor_that_could_not_be_used_is_named():
     with (
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor,
@@ -117,6 +119,7 @@ def own_process():
     return os.getpid()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="needs fork")
 def test_a_child_process_runs_its_jobs_itself(tmp_path):
     program = """
@@ -150,6 +153,7 @@ def test_a_warning_reaches_the_caller_once_and_obeys_its_filters(place):
             workers.run_all(jobs, executor, False)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="needs SIGKILL")
 def test_workers_end_with_a_parent_that_is_killed(tmp_path):
     """Its pipes close only once they have."""

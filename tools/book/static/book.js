@@ -84,7 +84,8 @@ function preferExactHeadings() {
   Scorer.score = ([, title, , , score]) => score + 100 * title.toLowerCase().endsWith(`> ${query}`);
 }
 
-addEventListener("DOMContentLoaded", () => {
+// On the document, and so before Sphinx's own listener, which starts the search.
+document.addEventListener("DOMContentLoaded", () => {
   if (typeof Search !== "undefined") {
     excerptArticlesOnly();
     preferExactHeadings();
