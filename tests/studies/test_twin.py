@@ -255,5 +255,6 @@ def test_a_short_run_or_a_scenario_is_refused(run):
 def test_the_example_of_the_manual_runs(capsys):
     page = (Path(__file__).parents[2] / "docs/worlds.md").read_text()
     exec(page.split("```python")[1].split("```")[0], {})
-    as_it_is, steady = map(float, re.findall(r"([\d.]+) min \(", capsys.readouterr().out))
+    medians = re.findall(r"^\D+([\d.]+) min \(", capsys.readouterr().out, re.M)
+    as_it_is, steady = map(float, medians)
     assert steady < as_it_is / 2

@@ -192,8 +192,8 @@ def test_a_wait_prints_no_finer_than_its_interval():
         return str(study_of(a=2222 + step_s * np.arange(-12, 12)[:, None]).quantile_s())
 
     assert printed(0.5) == "37.03 min (36.98 to 37.08)"
-    assert printed(10) == "36.9 min (36 to 37.7)"
-    assert printed(100) == "35 min (27 to 44)"
+    assert printed(10) == "36.9 min (36 to 37.9)"  # the 7th and the 18th of 24
+    assert printed(100) == "35 min (27 to 46)"
 
 
 def test_a_ratio_that_differs_from_1_is_not_rounded_to_hold_it():
