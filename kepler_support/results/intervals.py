@@ -118,9 +118,14 @@ def surest_quantile(waits_s: Array, share: float) -> tuple[float, float]:
     ordered_s = np.concatenate([[0], np.sort(waits_s, axis=None), [math.inf]])
     at_most = special.bdtr(np.arange(waits_s.size + 1), waits_s.size, share)  # so many lie below
     low_s, high_s = ordered_s[[np.sum(at_most <= 0.025), 1 + np.sum(at_most[:-1] < 0.975)]]
-    if len(waits_s) >= FEWEST_STARTS and len(waits_s) * min(share, 1 - share) < 0.999:
+    if _may_miss_a_sky(share, len(waits_s)):
         return (low_s, math.inf) if share > 0.5 else (0.0, high_s)
     return low_s, high_s
+
+
+def _may_miss_a_sky(share: float, starts: int) -> bool:
+    """Whether whole starts are resampled, and not even one is expected on the rarer side."""
+    return starts >= FEWEST_STARTS and starts * min(share, 1 - share) < 0.999
 
 
 def is_out_of_reach(share: float, starts: int, runs: int) -> bool:
@@ -137,7 +142,7 @@ def surest_share(is_within: Array) -> tuple[float, float]:
     """
     starts, share = len(is_within), float(is_within.mean())
     low, high = _clopper_pearson(int(is_within.sum()), is_within.size)
-    if starts >= FEWEST_STARTS and starts * min(share, 1 - share) < 0.999:
+    if _may_miss_a_sky(share, starts):
         of_starts = _clopper_pearson(share * starts, starts)
         return (of_starts[0], high) if share > 0.5 else (low, of_starts[1])
     return low, high
