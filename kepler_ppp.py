@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kepler_support import doors
-from kepler_support.core import checks, execution
+from kepler_support.core import checks, edits, execution
 from kepler_support.core.checks import Seed
 from kepler_support.core.constants import Array, BandName, iono_factors, wavelengths_m
 from kepler_support.core.exercises import check
@@ -191,7 +191,7 @@ class Scenario:
     tropo_prior_m: float = math.inf
 
     def __post_init__(self) -> None:
-        fields.scenario(self)
+        warn_of(fields.scenario(self))
 
     def __repr__(self) -> str:
         return fields.changed_fields(self)
@@ -200,7 +200,9 @@ class Scenario:
 def sky(scenario: Scenario) -> Sky:
     """Where all satellites of a `scenario` are, and which are in view. Returns a `Sky`."""
     checks.instance("scenario", scenario, Scenario)
-    return stage.sky(scenario)
+    found, notes = stage.sky(scenario)
+    warn_of(notes)
+    return found
 
 
 # Section II: the measurement model
@@ -225,6 +227,7 @@ def simulate_runs(scenario: Scenario, runs: int, seed: Seed = 0) -> list[Measure
     """
     checks.instance("scenario", scenario, Scenario)
     simulation = Simulation(scenario, seed)
+    warn_of(simulation.notes)
     return simulation.join(map(_measure, simulation.draw(runs)))
 
 
@@ -638,7 +641,9 @@ def monte_carlo(
     """
     checks.instance("scenario", scenario, Scenario)
     options = fix, success_level, motion, assume, leave_out, progress
-    return _run_batch(BatchCollector.of, Simulation(scenario, seed), runs, *options).batch()
+    simulation = Simulation(scenario, seed)
+    warn_of(simulation.notes)
+    return _run_batch(BatchCollector.of, simulation, runs, *options).batch()
 
 
 def _run_batch(
@@ -669,11 +674,12 @@ def covariance_analysis(scenario: Scenario, fix: bool | str = False, **options: 
     fix, **options: as in `solve`.
     """
     checks.instance("scenario", scenario, Scenario)
-    return solve(_without_noise(scenario), fix, **options)
-
-
-def _without_noise(scenario: Scenario) -> Measurements:
     simulation = Simulation(scenario, 0, noise=False)
+    warn_of(simulation.notes)
+    return solve(_without_truth(simulation), fix, **options)
+
+
+def _without_truth(simulation: Simulation) -> Measurements:
     (measurements,) = simulation.join(map(_measure, simulation.draw(1)))
     return replace(measurements, truth=None)
 
@@ -691,8 +697,12 @@ def __getattr__(name: str) -> Any:
     if name not in _ON_FIRST_USE:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     module = import_module(f"kepler_support.{_ON_FIRST_USE[name]}")
+    edits.remember_imports()
     return module if name == "plot" else getattr(module, name)
 
 
 def __dir__() -> list[str]:
     return [*globals(), *_ON_FIRST_USE]
+
+
+edits.remember_imports()

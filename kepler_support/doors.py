@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from kepler_support.core import checks
 from kepler_support.core.constants import ELEVATION_MASK_DEG
 from kepler_support.core.files import FilePath, Paths
-from kepler_support.core.notes import texts, warn_of
+from kepler_support.core.notes import texts
 from kepler_support.models.tables import Series
 from kepler_support.records.measurements import Measurements
 
@@ -87,13 +87,12 @@ def download_sample(folder: Path | None) -> Path:
     return sample.download(folder)
 
 
-def sp3_positions(path: FilePath, systems: str) -> dict[str, Series]:
-    """The orbits of a `Scenario` that names an SP3 file."""
+def sp3_positions(path: FilePath, systems: str) -> tuple[dict[str, Series], tuple[str, ...]]:
+    """The orbits of a `Scenario` that names an SP3 file, and the notes on that file."""
     from kepler_support.receiver.formats.sp3 import read_sp3
 
     orbits, notes = read_sp3(path, systems)
-    warn_of(texts(notes))
-    return orbits.positions_m
+    return orbits.positions_m, texts(notes)
 
 
 def solve_and_check(run: "Run", measurements: Measurements, fix: bool | str) -> "Solution":

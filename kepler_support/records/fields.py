@@ -1,11 +1,12 @@
 """Checks and stores the fields of a `Scenario` or a `Tuning`."""
 
+import copy
 import dataclasses
 import json
 import math
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,6 @@ from kepler_support.core.checks import (
     walker,
 )
 from kepler_support.core.constants import SYSTEMS, BandName, carriers, first_system
-from kepler_support.core.notes import warn_of
 from kepler_support.models import frames
 from kepler_support.records import levels, shells
 from kepler_support.records.terms import Term
@@ -162,8 +162,8 @@ def systems(bands: Sequence[BandName], orbits: object) -> str:
     return "EG" if {"E1", "L1"} <= set(bands) else first_system(bands)
 
 
-def scenario(record: Any) -> None:
-    """`normalise`, and the rules that join several fields of a scenario."""
+def scenario(record: Any) -> list[str]:
+    """`normalise`, and the rules that join several fields of a scenario. Returns its notes."""
     apart = isinstance(record.orbits, TrackedSky) and len(record.orbits.systems) > 1
     object.__setattr__(record, "bands", bands(record.bands, apart))
     normalise(record)
@@ -182,12 +182,21 @@ def scenario(record: Any) -> None:
         raise ValueError("route='drive' needs motion='velocity' or 'acceleration'")
     if record.outage_s[0] == 0 < record.outage_s[1]:
         raise ValueError("outage_s is (start, length), and must start after the first epoch")
-    _warn_of_misplaced_bands(record)
+    notes = list(_on_misplaced_bands(record))
     if isinstance(record.orbits, TrackedSky):
-        _warn_of_a_kept_sky(record, record.orbits)
+        notes += _on_a_kept_sky(record, record.orbits)
     elif record.orbits is not None and (unused := _own_pattern(record)):
         words = f"{' and '.join(unused)}: without effect beside orbits={record.orbits!r}"
-        warn_of([f"{words}; for a Walker pattern, leave orbits as None"])
+        notes.append(f"{words}; for a Walker pattern, leave orbits as None")
+    return notes
+
+
+def replaced(record: Any, **changes: Any) -> Any:
+    """As `dataclasses.replace`, but without the warnings that the scenario has given already."""
+    changed = copy.copy(record)
+    vars(changed).update(changes)
+    scenario(changed)
+    return changed
 
 
 def _own_pattern(record: Any) -> list[str]:
@@ -196,21 +205,20 @@ def _own_pattern(record: Any) -> list[str]:
     return [name for name in pattern if getattr(record, name) != getattr(type(record), name)]
 
 
-def _warn_of_a_kept_sky(record: Any, sky: TrackedSky) -> None:
+def _on_a_kept_sky(record: Any, sky: TrackedSky) -> Iterator[str]:
     """A twin tracks the satellites that its receiver did, wherever it stands."""
     changes = [f"another {name}" for name in _own_pattern(record)]
     place_m = frames.to_ecef(record.latitude_deg, record.longitude_deg, record.height_m)
     if sky.site_m is not None and (away_m := frames.length(place_m - sky.site_m)) > _NEARBY_M:
         changes.append(f"a place {away_m / 1000:,.0f} km away")
     if changes:
-        words = (
+        yield (
             f"this twin is given {' and '.join(changes)}, but keeps the satellites that its"
             " receiver tracked; for an ideal sky, also give orbits=None and elevation_mask_deg=5"
         )
-        warn_of([words])
 
 
-def _warn_of_misplaced_bands(record: Any) -> None:
+def _on_misplaced_bands(record: Any) -> Iterator[str]:
     """Table II's code noise goes by place, and not by name."""
     table = dict(zip(type(record).bands, type(record).code_noise_m, strict=True))
     if record.code_noise_m != tuple(table.values()):
@@ -221,11 +229,10 @@ def _warn_of_misplaced_bands(record: Any) -> None:
         for band, (owner, level_m) in given
         if band in table and band != owner
     ]:
-        words = (
+        yield (
             f"the default code_noise_m goes by place, so {' and '.join(misplaced)};"
             f" a dict goes by name, as in code_noise_m={table}"
         )
-        warn_of([words])
 
 
 def changed_fields(record: Any) -> str:

@@ -117,13 +117,16 @@ class Waits:
             return Interval(math.nan, math.nan, math.nan)
         waits_s = [self.wait_s[name][shared] for name in names]
         value = _over(*(intervals.quantile(one, share) for one in waits_s))
-        if value == 1 and np.array_equal(waits_s[0], waits_s[1]):
+        if value == 1 and self._are_equal(*names):
             return Interval(1.0, 1.0, 1.0)
         above_s, below_s = (intervals.resampled(one, share) for one in waits_s)
         # Of a wait beyond its run, we know only that it is longer than the run.
         least = _over(np.minimum(above_s, self.duration_s[names[0]]), below_s)
         most = _over(above_s, np.minimum(below_s, self.duration_s[names[1]]))
         _, low, high = _interval(float(value), least, most, waits_s[0].shape)
+        if low == high:  # waits that happen to agree show no spread, so each is taken by itself
+            of_a_s, of_b_s = (np.array(intervals.surest_quantile(one, share)) for one in waits_s)
+            low, high = _over(of_a_s, of_b_s[::-1]).tolist()
         if self._is_out_of_reach(share, waits_s[0]):
             low, high = 0.0, math.inf
         low = 0.0 if self._is_cut(names[1]) else low
@@ -170,6 +173,12 @@ class Waits:
 
     def _possible(self, name: Hashable) -> Array:
         return np.asarray(~np.isnan(self.wait_s[name][:, 0]))
+
+    def _are_equal(self, a: Hashable, b: Hashable) -> bool:
+        """Whether the two are one scenario. A study that lacks `differences` goes by its waits."""
+        differences = self.differences or {}
+        has_same_waits = np.array_equal(self.wait_s[a], self.wait_s[b], equal_nan=True)
+        return has_same_waits and differences.get(a) == differences.get(b)
 
     def _is_out_of_reach(self, share: float, waits_s: Array) -> bool:
         """The runs of one sky mostly fix at the same epoch, and so count as one."""

@@ -7,6 +7,7 @@ import numpy as np
 from kepler_support import doors
 from kepler_support.core.constants import EQUATOR_RADIUS_M, SYSTEMS, Array, carried, first_system
 from kepler_support.models import orbits, timescale
+from kepler_support.models.tables import Series
 from kepler_support.records import fields
 from kepler_support.records.tracked_sky import TrackedSky
 from kepler_support.simulation.inputs import ScenarioLike
@@ -24,6 +25,7 @@ class Constellation:
     shell_satellites: frozenset[str]
     carried: Array  # (K, M): the bands that each satellite sends on
     arcs: Array | None  # (E, K, M), of a twin: 0 where its receiver did not track the satellite
+    notes: tuple[str, ...]  # on an orbit file
 
 
 def time_s(scenario: ScenarioLike) -> Array:
@@ -35,12 +37,14 @@ def time_s(scenario: ScenarioLike) -> Array:
 def of(scenario: ScenarioLike) -> Constellation:
     since_s = scenario.start_s + time_s(scenario)
     systems, sky = fields.systems(scenario.bands, scenario.orbits), scenario.orbits
+    notes: tuple[str, ...] = ()
     if isinstance(sky, TrackedSky):
         names, own, origin_gps_s = _as_tracked(sky, systems, since_s[-1])
     elif sky is None or sky == "gps":
         names, own, origin_gps_s = _ideal(scenario, systems)
     else:
-        names, own, origin_gps_s = _from_file(sky, systems, since_s[-1])
+        table, notes = read_orbits(sky, systems)
+        names, own, origin_gps_s = _from_file(sky, table, since_s[-1])
 
     parts, counts, letter = [own], [len(names)], first_system(scenario.bands)
     for shell in scenario.shells:
@@ -61,7 +65,7 @@ def of(scenario: ScenarioLike) -> Constellation:
         arcs = np.ones((len(gps_s), *sends.shape), np.int32)
         arcs[:, : len(chosen)] = sky.arcs(gps_s, scenario.bands)[:, chosen]
         arcs[:, sends.sum(axis=1) < 2] = 0  # one band cannot tell the ionosphere apart
-    return Constellation(tuple(names), joined, gps_s, in_shells, sends, arcs)
+    return Constellation(tuple(names), joined, gps_s, in_shells, sends, arcs, notes)
 
 
 def _ideal(scenario: ScenarioLike, systems: str) -> tuple[list[str], orbits.Orbits, float]:
@@ -78,13 +82,20 @@ def _ideal(scenario: ScenarioLike, systems: str) -> tuple[list[str], orbits.Orbi
     return names, orbits.JoinedOrbits(parts, counts) if len(parts) > 1 else parts[0], ORIGIN_GPS_S
 
 
-def _from_file(path: str, systems: str, end_s: float) -> tuple[list[str], orbits.Orbits, float]:
+def read_orbits(path: str, systems: str) -> tuple[dict[str, Series], tuple[str, ...]]:
+    """The positions in an SP3 file by satellite, and the notes on that file."""
     try:
-        table = doors.sp3_positions(path, systems)
+        table, notes = doors.sp3_positions(path, systems)
     except ValueError as error:
         raise ValueError(f"orbits: {error}") from None
     for letter in set(systems) - {name[0] for name in table}:
         raise ValueError(f"orbits: {path} holds no {SYSTEMS[letter].name} satellite")
+    return table, notes
+
+
+def _from_file(
+    path: str, table: dict[str, Series], end_s: float
+) -> tuple[list[str], orbits.Orbits, float]:
     times = np.unique(np.concatenate([series.gps_s for series in table.values()]))
     if len(times) < orbits.POLYNOMIAL_NODES:
         raise ValueError(

@@ -51,6 +51,7 @@ class Simulation:
     def __init__(self, scenario: ScenarioLike, seed: Seed, noise: bool = True) -> None:
         self._scenario, self._seed = scenario, checks.seed(seed) if noise else None
         self.stage, self.tuning = stage.build(scenario, checks.seed(seed)), Tuning.of(scenario)
+        self.notes = self.stage.notes
 
     def draw(self, runs: int) -> Iterator[Parts]:
         """As many runs as can be held whole."""

@@ -3,6 +3,7 @@
 All runs of a batch share it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,6 @@ from kepler_support.core.constants import (
     memory_s,
     wavelengths_m,
 )
-from kepler_support.core.notes import warn_of
 from kepler_support.models import frames, motion, orbits
 from kepler_support.models.antennas import Pattern
 from kepler_support.models.products import Biases, Products
@@ -71,6 +71,7 @@ class Stage:
     integers: Array  # (arcs, K, M): N of Eq. (1)
     receiver_phase_bias_m: Array  # (M,)
     products: Products
+    notes: tuple[str, ...]  # on the orbit file and the route
 
     def ambiguities(self, epochs: slice) -> Array:
         return np.take_along_axis(self.integers, self.arc[epochs], axis=0)
@@ -96,20 +97,18 @@ def _route(scenario: ScenarioLike, gps_s: Array, rng: np.random.Generator) -> tu
     return motion.wander(start_m, scenario.speed_m_s, order, walk, time_s, rng)
 
 
-def warn_if_astray(scenario: ScenarioLike, seed: tuple[int, ...]) -> None:
-    """A random route knows nothing of the ground."""
+def _on_straying(scenario: ScenarioLike, route_m: Array) -> Iterator[str]:
+    """A note if a random route, which knows nothing of the ground, has left it far behind."""
     if scenario.motion == "static" or scenario.route != "random":
         return
-    position_m, _ = _route(scenario, constellation.time_s(scenario), np.random.default_rng(seed))
-    climb_m = frames.to_geodetic(position_m)[2] - scenario.height_m
+    climb_m = frames.to_geodetic(route_m)[2] - scenario.height_m
     farthest_m = climb_m[np.abs(climb_m).argmax()]
     if abs(farthest_m) > _ASTRAY_M:
-        words = (
+        yield (
             f"the random route strays {abs(farthest_m) / 1000:,.0f} km"
             f" {'above' if farthest_m > 0 else 'below'} its start, so its results are not those of"
             ' a vehicle; route="drive" stays level'
         )
-        warn_of([words])
 
 
 def _look(paths: orbits.Orbits, gps_s: Array, receiver_m: Array) -> tuple[Array, ...]:
@@ -128,7 +127,8 @@ def _above_mask(
     return np.asarray(elevation_deg >= masks_deg[sector % len(masks_deg)])
 
 
-def sky(scenario: ScenarioLike) -> Sky:
+def sky(scenario: ScenarioLike) -> tuple[Sky, tuple[str, ...]]:
+    """The sky, and the notes on its orbit file."""
     flying = constellation.of(scenario)
     names, gps_s = flying.names, flying.gps_s
     _check_size("epochs × satellites", len(gps_s) * len(names), 2 * checks.MAX_MEASUREMENTS)
@@ -137,7 +137,7 @@ def sky(scenario: ScenarioLike) -> Sky:
     visible = _above_mask(scenario.elevation_mask_deg, elevation, azimuth)
     if flying.arcs is not None:
         visible &= flying.arcs[..., 0] > 0
-    return Sky(gps_s - gps_s[0], names, receiver_m, sent, elevation, azimuth, visible)
+    return Sky(gps_s - gps_s[0], names, receiver_m, sent, elevation, azimuth, visible), flying.notes
 
 
 def _check_size(what: str, size: int, limit: int = checks.MAX_MEASUREMENTS) -> None:
@@ -226,7 +226,6 @@ def build(scenario: ScenarioLike, seed: tuple[int, ...]) -> Stage:
     gps_s, own = flying.gps_s, len(flying.names) - len(flying.shell_satellites)
     _check_size("epochs × satellites × bands", len(gps_s) * own * len(scenario.bands))
     position_m, velocity_m_s = _path(scenario, gps_s, rng)
-    warn_if_astray(scenario, seed)
     visible = _visible(scenario, flying, position_m)
     _check_enough(scenario, visible)
     seen = np.flatnonzero(visible.any(axis=0)).tolist()
@@ -254,6 +253,7 @@ def build(scenario: ScenarioLike, seed: tuple[int, ...]) -> Stage:
         integers=rng.integers(-1000, 1001, shape, dtype=np.int32),
         receiver_phase_bias_m=rng.uniform(-0.5, 0.5, shape[2]) * wavelengths_m(scenario.bands),
         products=_hardware(flying, scenario.bands, rng, seen),
+        notes=(*flying.notes, *_on_straying(scenario, position_m)),
     )
 
 

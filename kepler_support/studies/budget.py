@@ -4,7 +4,6 @@ If all variances grow by one factor, so does P. So by Euler's theorem the deriva
 ∂ ln σ / ∂ ln level add up to 1, and each is its source's part of the variance.
 """
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -14,14 +13,16 @@ import numpy as np
 import kepler_ppp as kp
 from kepler_support.core import checks, execution
 from kepler_support.core.constants import Array
-from kepler_support.core.notes import DataWarning, warn_of
+from kepler_support.core.notes import warn_of
 from kepler_support.filter import tracking
 from kepler_support.filter.layout import POSITION, Catalogue
 from kepler_support.filter.steps import Estimate, Setup
 from kepler_support.models.frames import local_axes
 from kepler_support.records import levels, words
+from kepler_support.records.fields import replaced
 from kepler_support.records.measurements import Measurements
 from kepler_support.results.budget import OTHER, Budget
+from kepler_support.simulation.drawing import Simulation
 
 _STEP = 1.05  # a level is multiplied and divided by this. Much less would drown in rounding
 _AXES = {"3d": slice(0, 3), "horizontal": slice(0, 2), "vertical": slice(2, 3)}
@@ -60,14 +61,13 @@ def error_budget(scenario: kp.Scenario, component: str = "3d", *, progress: bool
     """
     checks.instance("scenario", scenario, kp.Scenario)
     checks.choice("component", component, _AXES)
-    quiet = kp._without_noise(scenario)
+    simulation = Simulation(scenario, 0, noise=False)
+    warn_of(simulation.notes)
+    quiet = kp._without_truth(simulation)
     sigma_m = _sigma_m(quiet, component)
     sources, notes = dict(_sources(scenario, quiet)), []
     share, without_m = {}, {}
-    with (
-        warnings.catch_warnings(action="ignore", category=DataWarning),  # they were given above
-        execution.progress_bar(len(sources), "sources", progress) as bar,
-    ):
+    with execution.progress_bar(len(sources), "sources", progress) as bar:
         for name, source in sources.items():
             share[name] = _share(source, scenario, quiet, component, sigma_m)
             try:
@@ -128,7 +128,8 @@ def _without(source: _Source, scenario: kp.Scenario, quiet: Measurements) -> Mea
     """Without noise, only the route depends on a level."""
     if scenario.motion == "static" and not scenario.position_walk_m:
         return quiet.assuming(source.times(0, scenario))
-    return kp._without_noise(replace(scenario, **source.times(0, scenario)))
+    changed = replaced(scenario, **source.times(0, scenario))
+    return kp._without_truth(Simulation(changed, 0, noise=False))
 
 
 def _sigma_m(measurements: Measurements, component: str) -> Array:

@@ -1,7 +1,6 @@
 """The cases that the paper's figures show side by side."""
 
 import dataclasses
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -59,8 +58,7 @@ def _scenario(changes: object, shared: Mapping[str, Any]) -> kp.Scenario:
     world = kp.WORLDS[checks.choice("world", own.pop("world"), kp.WORLDS)] if "world" in own else {}
     scenario = kp.Scenario(**{**shared, **world, **own})
 
-    with warnings.catch_warnings(action="ignore"):  # of a route, which depends on the seed
-        built = stage.build(scenario, (0,))  # refuses a hopeless sky
+    built = stage.build(scenario, (0,))  # refuses a hopeless sky
     term_table(built.products, kp.Tuning.of(scenario))  # refuses a term with a state's name
     if len(built.gps_s) < 2:
         raise ValueError("duration_s must be at least interval_s: a figure needs two epochs")

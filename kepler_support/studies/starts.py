@@ -1,21 +1,18 @@
 """The cases and the starts of a study of waits."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import replace
-from typing import cast
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import Any, cast
 
 import numpy as np
 
 import kepler_ppp as kp
-from kepler_support import doors
 from kepler_support.core import checks
 from kepler_support.core.constants import DAY_S, Array
 from kepler_support.core.notes import warn_of
 from kepler_support.records import fields
 from kepler_support.records.tracked_sky import TrackedSky
 from kepler_support.simulation import constellation
-from kepler_support.studies import relaying
 
 _MOST_STARTS = 10_000
 _MOST_RUNS = 20_000_000  # of a whole study
@@ -39,6 +36,13 @@ def by_name(cases: object) -> dict[Hashable, kp.Scenario]:
         )
         warn_of([words])
     return dict(cases)
+
+
+def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Keywords of `monte_carlo`, in a form that every batch can read anew."""
+    for name in options:
+        checks.choice("options", name, ("fix", "success_level", "motion", "assume", "leave_out"))
+    return {name: list(v) if isinstance(v, Iterator) else v for name, v in options.items()}
 
 
 def check_size(what: str, runs: int) -> None:
@@ -81,17 +85,16 @@ def _latest_start_s(case: kp.Scenario) -> float:
     if case.orbits is None or case.orbits == "gps":
         return math.inf
     try:
-        with relaying.listening():  # the runs will warn of the file
-            table = doors.sp3_positions(case.orbits, fields.systems(case.bands, case.orbits))
+        table, _ = constellation.read_orbits(case.orbits, fields.systems(case.bands, case.orbits))
         times_s = np.concatenate([series.gps_s for series in table.values()])
-    except ValueError:  # and they will refuse it, with the case's name
+    except ValueError:  # the runs will refuse it, with the case's name
         return math.inf
     return float(np.ptp(times_s) - case.duration_s)
 
 
 def _check_latest(name: Hashable, case: kp.Scenario, start_s: float) -> None:
-    """Now, and not after all the earlier starts' work."""
+    """Refuse a last start that the orbits do not cover, before any start is run."""
     try:
-        constellation.of(replace(case, start_s=start_s))
+        constellation.of(fields.replaced(case, start_s=start_s))
     except ValueError as error:
         raise ValueError(f"case {name!r} at start_s={start_s:g}: {error}") from None

@@ -8,9 +8,11 @@ from typing import Any
 import kepler_ppp as kp
 from kepler_support.core import checks
 from kepler_support.core.checks import Seed
+from kepler_support.results.collecting import BatchCollector
 from kepler_support.results.records import Summary
-from kepler_support.studies import workers
-from kepler_support.studies.starts import check_size
+from kepler_support.simulation.drawing import Simulation
+from kepler_support.studies import parallel
+from kepler_support.studies.starts import check_size, checked_options
 
 
 def sweep(
@@ -39,17 +41,21 @@ def sweep(
     >>> bool(quiet.rms_error_m[-1] < noisy.rms_error_m[-1])
     True
     """
-
-    def summarise(i: int, scenario: kp.Scenario) -> Summary:
-        batch = kp.monte_carlo(scenario, runs, (*checks.seed(seed), i), **options)
-        return Summary.of(batch, threshold_m)
-
     if not isinstance(scenarios, Iterable):
         raise ValueError("scenarios must be a list of Scenario records; for one, write [scenario]")
-    jobs = []
+    seeds, options, jobs = checks.seed(seed), checked_options(options), []
     for i, scenario in enumerate(scenarios):
         checks.instance("each of scenarios", scenario, kp.Scenario)
         name = f"scenarios[{i}], with start_s={scenario.start_s:g}"
-        jobs.append((name, partial(summarise, i, scenario)))
+        run = partial(_summary, scenario, runs, (*seeds, i), threshold_m, options)
+        jobs.append(parallel.Job(name, name, run))
     check_size("scenarios × runs", len(jobs) * checks.whole("runs", runs, 1))
-    return workers.run_all(jobs, executor, progress)
+    return parallel.run_all(jobs, executor, progress)
+
+
+def _summary(
+    scenario: kp.Scenario, runs: int, seed: Seed, threshold_m: float, options: dict[str, Any]
+) -> parallel.Outcome:
+    simulation = Simulation(scenario, seed)
+    batch = kp._run_batch(BatchCollector.of, simulation, runs, **options).batch()
+    return Summary.of(batch, threshold_m), simulation.notes

@@ -1,9 +1,8 @@
 """`waits`: how long several cases wait, under the skies of a day."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,20 +11,17 @@ import numpy as np
 import kepler_ppp as kp
 from kepler_support.core import checks
 from kepler_support.core.checks import Seed
-from kepler_support.core.constants import Array
 from kepler_support.core.notes import warn_of
 from kepler_support.records import fields
 from kepler_support.results.records import COMPONENTS
 from kepler_support.results.waits import Waits
 from kepler_support.simulation import constellation, stage
 from kepler_support.simulation.drawing import Simulation
-from kepler_support.studies import workers
-from kepler_support.studies.starts import by_name, check_size, starts_s
+from kepler_support.studies import parallel
+from kepler_support.studies.starts import by_name, check_size, checked_options, starts_s
 from kepler_support.studies.stopping import WaitCollector, is_safe
 
-# Each is an object of its own, by which we know that the caller has given none.
-_USUAL_THRESHOLD_M = float("0.2")
-_USUAL_COMPONENT = "".join(["3", "d"])
+_USUAL_THRESHOLD_M, _USUAL_COMPONENT = 0.2, "3d"
 
 
 def waits(
@@ -69,9 +65,7 @@ def waits(
     named, seeds = by_name(cases), checks.seed(seed)
     start_s, runs = starts_s(starts, named), checks.whole("runs", runs, 1)
     check_size("cases × starts × runs", len(named) * len(start_s) * runs)
-    for option, value in options.items():
-        checks.choice("options", option, ("fix", "success_level", "motion", "assume", "leave_out"))
-        options[option] = list(value) if isinstance(value, Iterator) else value
+    options = checked_options(options)
     limits_m = _limits_m(threshold_m, component, until)
     if until == "fix" and not options.setdefault("fix", True):
         raise ValueError(f'until="fix" needs the integers, and fix is {options["fix"]}')
@@ -79,10 +73,11 @@ def waits(
     first_names = {case: name for name, case in reversed(named.items())}  # equal cases run once
     distinct, jobs = list(dict.fromkeys(named.values())), []
     for case in distinct:
+        label = f"case {first_names[case]!r}"
         for i, one_s in enumerate(start_s):
-            job = partial(_at_start, case, one_s, runs, (*seeds, i), limits_m, options)
-            jobs.append((f"case {first_names[case]!r} at start_s={one_s:g}", job))
-    found_s = np.reshape(workers.run_all(jobs, executor, progress), (len(distinct), -1, runs))
+            run = partial(_at_start, case, one_s, runs, (*seeds, i), limits_m, options)
+            jobs.append(parallel.Job(label, f"{label} at start_s={one_s:g}", run))
+    found_s = np.reshape(parallel.run_all(jobs, executor, progress), (len(distinct), -1, runs))
 
     is_one = len(limits_m) == 1
     study = Waits(
@@ -103,9 +98,9 @@ def waits(
 
 def _limits_m(threshold_m: object, component: str, until: str) -> dict[str, float]:
     """By component. The wait for a fix has none."""
-    has_component = component is not _USUAL_COMPONENT
+    has_component = component != _USUAL_COMPONENT
     if checks.choice("until", until, ("converged", "fix")) == "fix":
-        if has_component or threshold_m is not _USUAL_THRESHOLD_M:
+        if has_component or np.any(threshold_m != _USUAL_THRESHOLD_M):
             raise ValueError('until="fix" takes no threshold_m and no component')
         return {}
     if not isinstance(threshold_m, Mapping):
@@ -133,10 +128,10 @@ def _at_start(
     seed: Seed,
     limits_m: Mapping[str, float],
     options: Mapping[str, Any],
-) -> Array:
+) -> parallel.Outcome:
     try:
-        simulation = Simulation(replace(case, start_s=start_s), seed)
+        simulation = Simulation(fields.replaced(case, start_s=start_s), seed)
     except stage.TooFewSatellites:
-        return np.full(runs, np.nan)
+        return np.full(runs, np.nan), ()
     collector = partial(WaitCollector, limits_m, is_safe(case, options))
-    return kp._run_batch(collector, simulation, runs, **options).waits_s()
+    return kp._run_batch(collector, simulation, runs, **options).waits_s(), simulation.notes

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import kepler_ppp  # noqa: F401 (loads the BLAS of both numpy and scipy)
 from kepler_support.core import execution
-from kepler_support.studies import workers
+from kepler_support.studies import parallel
 
 
 def blas_threads():
@@ -45,7 +45,8 @@ def test_the_limit_lasts_until_the_last_thread_is_done():
 def test_jobs_keep_to_one_thread_under_a_limit_of_the_callers():
     with ThreadPoolExecutor(2) as threads:
         before = blas_threads()
-        assert set().union(*workers.run_all([("", blas_threads)] * 4, threads, False)) == {1}
+        job = parallel.Job("", "", lambda: (blas_threads(), ()))
+        assert set().union(*parallel.run_all(4 * [job], threads, False)) == {1}
         assert blas_threads() == before
 
 

@@ -196,6 +196,19 @@ def test_a_wait_prints_no_finer_than_its_interval():
     assert printed(100) == "35 min (27 to 46)"
 
 
+def test_defaults_may_be_passed_as_a_wrapper_would():
+    usual = {"threshold_m": float("0.2"), "component": "".join(["3", "d"])}
+    assert waits(SHORT, 1, 1, until="fix", **usual).until == "fix"
+    assert waits(SHORT, 1, 1, **usual | {"threshold_m": {"vertical": 1}}).component == "vertical"
+
+
+def test_unlike_cases_whose_few_waits_agree_by_chance_are_not_called_equal():
+    for wait_s in np.array([[300.0, 330.0]]), 30.0 * np.arange(10, 22).reshape(6, 2):
+        study = replace(study_of(a=wait_s, b=wait_s), differences={"a": "{}", "b": '{"x": 1}'})
+        value, low, high = study.ratio("a", "b")
+        assert low < value == 1 < high and study.ratio("a", "a") == (1, 1, 1)
+
+
 def test_a_ratio_that_differs_from_1_is_not_rounded_to_hold_it():
     assert str(Interval(1.21, 1.04, 1.66)) == "1.21 (1.04 to 1.66)"
     assert str(Interval(1.21, 0.94, 1.66)) == "1.2 (0.9 to 1.7)"
@@ -343,10 +356,10 @@ def test_names_stay_text(tmp_path):
         ({"component": "up"}, "component"),
         ({"threshold_m": {"up": 1}}, "threshold_m"),
         ({"threshold_m": {}}, "threshold_m is empty"),
-        ({"threshold_m": {"vertical": 1}, "component": "3d"}, "component cannot be given"),
+        ({"threshold_m": {"vertical": 1}, "component": "axes"}, "component cannot be given"),
         ({"until": "fixed"}, "did you mean fix"),
         ({"until": "fix", "fix": False}, "needs the integers"),
-        ({"until": "fix", "threshold_m": 0.2}, "takes no threshold_m"),
+        ({"until": "fix", "threshold_m": 0.3}, "takes no threshold_m"),
         ({"starts": 10_000, "runs": 900_000}, "the limit is 20,000,000"),
         ({"fixx": False}, "did you mean fix"),
         ({"executor": 4}, "executor"),

@@ -3,7 +3,6 @@
 import copy
 import inspect
 import traceback
-import warnings
 from collections.abc import Callable
 from functools import cache
 from types import CodeType
@@ -94,7 +93,7 @@ def _fault(name: str, function: Any) -> str:
 def _fault_on(problem: Problem, name: str, function: Any) -> str:
     given = copy.deepcopy(problem.arguments)
     try:
-        with warnings.catch_warnings(action="ignore"):  # the reply tells of a NaN
+        with np.errstate(all="ignore"):  # the reply tells of a NaN
             answer = function(*given.values())
     except Exception as error:  # the reader's own code
         return _raised(error, name, function)

@@ -2,14 +2,16 @@
 
 import multiprocessing
 import os
+import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
+import tracemalloc
 import warnings
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +19,17 @@ import psutil
 import pytest
 
 import kepler_ppp as kp
-from kepler_support.studies import parcels, workers
+from kepler_support.studies import parallel
 
 SHORT = kp.Scenario(duration_s=5)
 
 
-def run(*jobs):
-    return workers.run_all([(f"job {i}", job) for i, job in enumerate(jobs)], None, False)
+def run(*functions, executor=None):
+    jobs = [
+        parallel.Job("", f"job {i}", lambda function=function: (function(), ()))
+        for i, function in enumerate(functions)
+    ]
+    return parallel.run_all(jobs, executor, False)
 
 
 def test_a_script_needs_no_main_guard(tmp_path):
@@ -102,7 +108,62 @@ def test_plain_jobs_and_a_scripts_own_functions_do_travel():
         return np.cos(0), os.getpid()
 
     assert os.getpid() not in [pid for _, pid in run(own, own)]
-    assert parcels.pack(partial(kp.monte_carlo, SHORT))
+    assert run(lambda: kp.monte_carlo(SHORT, 1) and os.getpid()) != [os.getpid()]
+
+
+EDITS = {
+    "a property": "Layout.prior_variance = property(lambda self, usual=Layout.prior_variance:"
+    " 100 * usual.fget(self) + 1)",
+    "a tuple": "kp._ON_PHASE = ('antenna_variation',)",
+    "a saved file": "edit('records/states.py', 'np.hypot(t.multipath_m', 'np.hypot(0.01')",
+    "a reloaded file": "edit('filter/layout.py', 'M = 1e-4', 'M = 0.5'); importlib.reload(layout)",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("edit", EDITS)
+@pytest.mark.parametrize("first", ["", "same()"], ids=["at once", "after a study"])
+def test_a_study_follows_an_edit_of_this_package(tmp_path, edit, first):
+    package = Path(kp.__file__).parent
+    shutil.copy(package / "kepler_ppp.py", tmp_path)
+    shutil.copytree(package / "kepler_support", tmp_path / "kepler_support")
+    program = f"""
+import importlib, pathlib
+from kepler_support.filter import layout
+from kepler_support.filter.layout import Layout
+
+def edit(name, old, new):
+    path = pathlib.Path("kepler_support", name)
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+def same():
+    case = kp.Scenario(duration_s=60, interval_s=20)
+    (summary,) = kp.sweep([case], 2)
+    here = kp.Summary.of(kp.monte_carlo(case, 2, (0, 0)), 0.2)
+    assert (summary.rms_error_m == here.rms_error_m).all()
+
+{first}
+{EDITS[edit]}
+same()
+"""
+    python(tmp_path, program)
+
+
+def test_an_executor_with_another_version_is_not_used():
+    other = parallel._Pickled(parallel._pickled(os.getpid), ("0.0.1", 0), 0)
+    assert parallel._run(other) == (None, None)
+
+
+def test_a_large_job_is_held_a_few_times_only():
+    table = np.zeros(500_000)
+    tracemalloc.start()
+    try:
+        run(*48 * [lambda: len(table)])
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 12 * table.nbytes
 
 
 @pytest.mark.slow
@@ -111,7 +172,7 @@ def test_an_executor_that_could_not_be_used_is_named():
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor,
         pytest.warns(kp.DataWarning, match="1 of the 2 batches ran in this process"),
     ):
-        found = workers.run_all([("", os.getpid), ("", own_process)], executor, False)
+        found = run(os.getpid, own_process, executor=executor)
     assert found[0] != found[1] == os.getpid()
 
 
@@ -139,18 +200,57 @@ with fork.Pool(1) as pool:
 
 
 @pytest.mark.parametrize("place", ["worker", "home", "thread"])
-def test_a_warning_reaches_the_caller_once_and_obeys_its_filters(place):
-    def job():
-        warnings.warn("mind this", RuntimeWarning, stacklevel=1)
+def test_a_users_warnings_pass_as_they_are(place):
+    def warn():
+        for number in 1, 2:
+            warnings.warn(f"mind {number}", RuntimeWarning, stacklevel=1)
 
-    jobs = 3 * [("", (lambda: job() or own_process()) if place == "home" else job)]
-    with ThreadPoolExecutor(2) if place == "thread" else nullcontext() as executor:
-        for action, count in ("always", 1), ("ignore", 0):
+    job = (lambda: warn() or own_process()) if place == "home" else warn
+    with ThreadPoolExecutor(1) if place == "thread" else nullcontext() as executor:
+        for action, count in ("always", 3), ("default", 1), ("ignore", 0):
             with warnings.catch_warnings(record=True, action=action) as caught:
-                workers.run_all(jobs, executor, False)
-            assert [str(one.message) for one in caught] == count * ["mind this"]
+                run(job, job, job, executor=executor)
+            assert [str(one.message) for one in caught] == count * ["mind 1", "mind 2"]
         with warnings.catch_warnings(action="error"), pytest.raises(RuntimeWarning):
-            workers.run_all(jobs, executor, False)
+            run(job, executor=executor)
+        with pytest.warns(RuntimeWarning, match="mind"), pytest.raises(ZeroDivisionError):
+            run(lambda: [job(), 1 / 0], executor=executor)
+
+
+def test_our_own_notes_come_once_for_each_case_and_outlive_a_failure():
+    fast = {"motion": "velocity", "velocity_walk_m_s": 40, "duration_s": 900}
+    with pytest.warns(kp.DataWarning, match="without effect"):
+        far = kp.Scenario(**fast, interval_s=10, orbits="gps", walker=(30, 3, 1))
+    cases = {"a": far, "b": kp.Scenario(**fast, interval_s=15)}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        kp.waits(cases, 3, 1, threshold_m=1e9)
+    strays = [str(one.message) for one in caught if "strays" in str(one.message)]
+    assert [words[-10:] for words in strays] == ["(case 'a')", "(case 'b')"]
+    assert not any("without effect" in str(one.message) for one in caught)
+    with (
+        ThreadPoolExecutor(1) as executor,
+        pytest.warns(kp.DataWarning, match="strays"),
+        pytest.raises(ValueError, match="too few satellites"),
+    ):
+        kp.sweep([far, kp.Scenario(elevation_mask_deg=60)], 1, executor=executor)
+
+
+@pytest.mark.parametrize(
+    "study", [lambda case: kp.waits(case, 1, 1, threshold_m=1e3), kp.error_budget]
+)
+def test_a_study_in_a_thread_never_touches_the_warning_filters(study):
+    caller, seen = threading.Lock(), []  # a lock cannot travel, so the batches run in the thread
+
+    def size(_):
+        with caller:
+            seen.append((warnings.filters, warnings.showwarning, warnings._showwarnmsg_impl))
+        return 1
+
+    case = kp.Scenario(duration_s=2, terms=[kp.Term("own", sigma=0.01, phase=size)])
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(study, case).result()
+    usual = warnings.filters, warnings.showwarning, warnings._showwarnmsg_impl
+    assert seen and all(a is b for during in seen for a, b in zip(during, usual, strict=True))
 
 
 @pytest.mark.slow
@@ -183,12 +283,12 @@ def test_a_sweep_says_which_scenario_failed():
 def test_ctrl_c_ends_the_call_and_its_workers(tmp_path):
     program = """
 import os, pathlib, time
-from kepler_support.studies import workers
+from kepler_support.studies import parallel
 def job():
     pathlib.Path(f"{os.getpid()}.began").touch()
     time.sleep(600)
 try:
-    workers.run_all([("", job)], None, False)
+    parallel.run_all([parallel.Job("", "", job)], None, False)
 except KeyboardInterrupt:
     print("interrupted")
 """
@@ -209,8 +309,9 @@ def test_no_more_workers_run_than_the_process_may_use_cpus():
     allowed = os.sched_getaffinity(0)
     program = f"""
 import os, time
-from kepler_support.studies import workers
+from kepler_support.studies import parallel
 os.sched_setaffinity(0, [{min(allowed)}])
-print(len(set(workers.run_all([("", lambda: time.sleep(0.2) or os.getpid())] * 4, None, False))))
+job = parallel.Job("", "", lambda: (time.sleep(0.2) or os.getpid(), ()))
+print(len(set(parallel.run_all(4 * [job], None, False))))
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "1\n"
