@@ -1,7 +1,8 @@
 """`read_parameters`: a notebook's parameters, however they were given.
 
-They are what its parameters cells have set: the cells that set `other_fields` or begin with the
-line "# Parameters", as papermill's does. A script has no cells, and there all variables count.
+A name counts once a parameters cell has set it in this kernel, with its present value. Such a cell
+sets `other_fields`, or begins with the line "# Parameters", as papermill's does. A script has no
+cells, and there all variables count.
 """
 
 import difflib
@@ -13,11 +14,8 @@ import kepler_ppp as kp
 from kepler_support.core import checks, typed
 
 OTHER_FIELDS = "other_fields"  # the parameter that takes scenario fields a notebook does not list
+_GATHERED = "_gathered_fields"  # what the last reading copied there from variables
 Names = MutableMapping[str, Any]
-
-
-class _OtherFields(dict[str, Any]):
-    gathered: frozenset[str]  # from variables, which may have changed by the next reading
 
 
 def read_parameters(names: Names) -> dict[str, Any] | None:
@@ -31,6 +29,10 @@ def read_parameters(names: Names) -> dict[str, Any] | None:
     """
     fields = list(vars(kp.Scenario())) if OTHER_FIELDS in names else []
     defaults, listed, injected = _parameters(names, fields)
+    gathered, given = names.pop(_GATHERED, {}), names.get(OTHER_FIELDS)
+    if gathered and isinstance(given, dict):  # the variables may have changed since
+        copies = [name for name in gathered if given.get(name) is gathered[name]]
+        names[OTHER_FIELDS] = {name: given[name] for name in given if name not in copies}
     for name in names.keys() & (listed | injected):
         is_text = isinstance(names[name], str) and typed.stays_text(defaults[name], names[name])
         is_own = "In" in names and name not in {*injected, OTHER_FIELDS}  # and as Python meant it
@@ -48,15 +50,13 @@ def _parameters(names: Names, fields: list[str]) -> tuple[dict[str, Any], set[st
         with suppress(SyntaxError):
             found = typed.assigned(source)
         if is_marked := source.startswith("# Parameters\n"):
-            _check_injected(names, found, [*defaults, *fields * follows_one], follows_one)
-            injected |= found.keys()
-        elif OTHER_FIELDS in found and len(listed & found.keys()) > 1:
-            listed, injected = set(), set()  # the notebook's own cell is run anew
+            known = [*defaults, *fields] if follows_one else list(defaults)
+            _check_injected(names, found, known, follows_one)
         follows_one = is_marked or OTHER_FIELDS in found
-        if follows_one and not (is_marked and OTHER_FIELDS in listed):
+        if is_marked and (OTHER_FIELDS in listed or not fields):
+            injected |= found.keys()
+        elif follows_one:
             listed |= found.keys()
-        if OTHER_FIELDS in found and OTHER_FIELDS not in defaults:  # so far, none was injected
-            injected = set()
         defaults = found | defaults
     if "In" not in names or (fields and OTHER_FIELDS not in listed):  # no history, as in a script
         return dict.fromkeys(names), {name for name in names if name[0] != "_"}, set()
@@ -86,12 +86,13 @@ def _fields(
     if "observations" in listed:  # beside them, `orbits` is a receiver's file
         listed, injected = listed - {"orbits"}, injected - {"orbits"}
     found = {name: names[name] for name in fields if name in (listed | injected) & names.keys()}
-    for name in given.keys() - getattr(given, "gathered", ()):
+    for name in given:
         checks.choice(OTHER_FIELDS, name, fields)
         if name in injected and found[name] != given[name]:
             raise ValueError(f"{name} is given twice: by itself, and in {OTHER_FIELDS}")
         found[name] = given[name]
     names.update({name: found[name] for name in listed & found.keys()})
-    names[OTHER_FIELDS] = _OtherFields((n, found[n]) for n in found if n not in listed)
-    names[OTHER_FIELDS].gathered = frozenset(injected)
+    names[OTHER_FIELDS] = {name: found[name] for name in found if name not in listed}
+    if gathered := {name: found[name] for name in injected & found.keys() - listed}:
+        names[_GATHERED] = gathered
     return found

@@ -6,6 +6,7 @@ import sys
 
 import nbformat
 import pytest
+import yaml
 from jupyter_client.manager import run_kernel
 
 import kepler_ppp as kp
@@ -143,8 +144,17 @@ def test_an_edit_of_the_injected_cell_counts_and_a_loops_variable_does_not():
     first, edited = (f"# Parameters\ninterval_s = {step_s}" for step_s in (30, 20))
     cells = "", first, "setup", "for height_m in (1, 2): pass", edited
     assert notebook_5(*cells, headless=False) == kp.Scenario(interval_s=20)
-    own = runner.read(runner.find("05")).cells[1].source
-    assert notebook_5("interval_s = 20", "setup", own, headless=False) == kp.Scenario()
+
+
+@pytest.mark.parametrize("route", [{}, {"headless": False}, {"script": True}])
+def test_a_second_parameters_cell_adds_to_the_first(route):
+    cells = "phase_noise_m = 0.01", "seed = 1\nother_fields = {'interval_s': 30}"
+    assert notebook_5(*cells, **route) == kp.Scenario(phase_noise_m=0.01, interval_s=30)
+
+
+def test_other_fields_stay_a_plain_dict():
+    names = set_up(runner.find("01"), height_m=5)
+    assert yaml.safe_load(yaml.safe_dump(names["other_fields"])) == {"height_m": 5}
 
 
 @pytest.mark.parametrize("before", ["size = 3", "import numpy as np", "seed = 1\nsize = 3"])
