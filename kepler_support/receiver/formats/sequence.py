@@ -56,6 +56,11 @@ def own_records(
     doubtful = single if repeats < 2 and len(times) <= count else []
     left_out = sorted({*records} - {*sure.values(), *doubtful})
     cause = f"an epoch of {count} satellites has {len(records)} records"
+    if twice := [name for name, number in times.items() if number > 1]:
+        more = f" and {len(twice) - 1} more" if len(twice) > 1 else ""
+        cause = f"an epoch of {count} satellites lists {twice[0]}{more} twice, with other values"
+    elif len(records) == count:
+        cause = f"an epoch of {count} satellites has other lines among its records"
     if left_out:
         lines.flaw(cause, first + left_out[0], len(left_out))
     elif len(at) < count:

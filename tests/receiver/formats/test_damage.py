@@ -365,6 +365,15 @@ def test_a_compact_file_that_is_cut_gets_one_warning(sound, tmp_path):
     assert len(notes) == 1 and "its 11 whole epochs" in notes[0]
 
 
+@pytest.mark.parametrize(("copies", "words"), [(1, ""), (2, " and 1 more")])
+def test_satellites_that_an_epoch_lists_twice_are_named(sound, tmp_path, copies, words):
+    lines = sound["rinex 3"].splitlines(keepends=True)
+    for i in range(21, 21 + copies):
+        lines[i + 5] = lines[i][:3] + lines[i + 5][3:]
+    _, (note,) = noted(observed, tmp_path, "".join(lines))
+    assert f"lists {lines[21][:3]}{words} twice, with other values" in note
+
+
 def test_a_missing_record_costs_only_itself(sound, tmp_path):
     lines = sound["rinex 3"].splitlines(keepends=True)
     read, notes = noted(observed, tmp_path, "".join(lines[:22] + lines[23:]))
