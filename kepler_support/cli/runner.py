@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import json
 import logging
 import sys
 import tempfile
@@ -97,7 +98,8 @@ def execute(
             options.append(_AT_THE_START.format(modules=str(modules), note=str(note)))
         nbformat.write(_with_values(notebook, values), source)
         ready = remove_error_markers(load_notebook_node(str(source)))
-        ready.metadata.papermill["parameters"] = dict(values)
+        # JSON has no infinity and no NaN, so those are kept as text.
+        ready.metadata.papermill["parameters"] = json.loads(json.dumps(values), parse_constant=str)
         try:
             with contextlib.chdir(folder):
                 done = papermill_engines.execute_notebook_with_engine(

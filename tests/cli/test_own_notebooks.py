@@ -1,5 +1,6 @@
 """`kepler-ppp run` on notebooks as people write them."""
 
+import json
 import re
 from pathlib import Path
 
@@ -94,6 +95,13 @@ def test_each_parameter_is_used_as_it_was_meant_and_the_report_opens_on_them():
     body = page().split("<body")[1]
     before_code, *rest = body.split("<details>")
     assert all(words in before_code for words in ("0759", "&lt;b&gt;$1,5$*")) and len(rest) == 6
+
+
+def test_a_report_is_valid_json_whatever_the_parameters():
+    cells = tagged("parameters", "a = 1\nb = []"), "print(a, b)"
+    assert run(*cells, words="-p a inf -p b [nan,-inf]") == 0
+    json.loads(Path("reports/own.ipynb").read_text(), parse_constant=pytest.fail)
+    assert printed() == "inf [nan, -inf]\n"
 
 
 def test_files_and_modules_beside_the_notebook_are_found_and_so_are_those_given():
