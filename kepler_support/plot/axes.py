@@ -22,12 +22,14 @@ def span(figure: Spec, name: str) -> list[float] | None:
     if not axis["autorange"]:
         return list(axis["range"])
     traces = traces_on(figure, name)
-    if not traces or any(trace["type"] != "scatter" for trace in traces):
+    kinds = {trace["type"] for trace in traces}
+    if not kinds or kinds - {"scatter", "bar"}:
         return None
     rules = [
         r[f"{letter}0"] for r in figure["layout"].get("shapes", []) if r[f"{letter}ref"] == short
     ]
-    values = np.concatenate([rules, *(trace[letter] for trace in traces)])
+    base = [0] if "bar" in kinds else []
+    values = np.concatenate([rules, base, *(trace[letter] for trace in traces)])
     values = values[np.isfinite(values)]
     values = np.log10(values[values > 0]) if axis["type"] == "log" else values
     if not len(values) or not np.ptp(values):

@@ -118,12 +118,13 @@ def _by_name(names: Names, *arrays: ArrayLike) -> list[tuple[str, list[Array]]]:
 class Picture:
     """A figure. As a cell's last line it shows itself: interactive, with a PNG for GitHub."""
 
+    _caption = ""  # here, so that the figures that earlier releases pickled have one too
+
     def __init__(self, title: str, height: int = 420) -> None:
         self.title = title
         self._traces: list[Spec] = []
         self._layout: Spec = {"height": height}
         self._colors: dict[str, str] = {}
-        self._caption = ""
 
     def __repr__(self) -> str:
         return f"<Figure: {self.title}>"
@@ -206,6 +207,8 @@ class Chart(Picture):
     <Figure: Waiting>
     """
 
+    _error_limit = 0.0
+
     def __init__(
         self,
         title: str,
@@ -223,7 +226,6 @@ class Chart(Picture):
         if equal:
             self._layout["xaxis"]["constrain"] = "domain"
             self._layout["yaxis"] |= {"scaleanchor": "x", "constrain": "domain"}
-        self._error_limit = 0.0
 
     def _draft(self) -> Spec:
         """With an upright range that suits the errors, and the dashed lines' labels."""

@@ -2,7 +2,8 @@
 
 import copy
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 
 from kepler_support.plot import axes, headings
 from kepler_support.plot.axes import Spec
@@ -13,7 +14,7 @@ from kepler_support.plot.headings import plain_text
 class _Grid(Picture):
     def __init__(self, title: str, charts: Mapping[int, Chart], columns: int) -> None:
         """charts: by their places, which count from 0 along the rows."""
-        rows = math.ceil((max(charts) + 1) / columns)
+        rows = math.ceil((max(charts, default=0) + 1) / columns)
         super().__init__(title, 440 if rows == 1 else 130 + 230 * rows)
         self.charts, self.columns = list(charts.values()), columns
         grid = {"rows": rows, "columns": columns, "pattern": "independent", "ygap": 0.36}
@@ -55,8 +56,22 @@ def panels(title: str, *charts: Chart, columns: int = 1) -> Picture:
     """Returns several `charts` as one figure, with one legend and one colour for each name.
 
     title, columns: the heading, and how many stand side by side.
+
+    A figure that is a column of panels, such as a budget's, takes the place of one chart.
     """
-    return _Grid(title, dict(enumerate(charts)), columns)
+    stacks = [_column(f"panel {i + 1}", chart) for i, chart in enumerate(charts)]
+    depth, placed = max(map(len, stacks), default=0), {}
+    for i, (figure, stack) in enumerate(zip(charts, stacks, strict=True)):
+        stack[0].title = "\n".join(filter(None, [figure.title, stack[0].title]))
+        for level, chart in enumerate(stack):
+            placed[(i // columns * depth + level) * columns + i % columns] = chart
+    titles = [chart.title for chart in charts]
+    names = (
+        titles
+        if len(set(titles)) == len(titles)
+        else [f"Panel {i + 1}" for i in range(len(titles))]
+    )
+    return _Grid(title, placed, columns).caption(_caption("All panels", names, charts))
 
 
 def side_by_side(figures: Mapping[str, Picture]) -> Picture:
@@ -75,7 +90,9 @@ def side_by_side(figures: Mapping[str, Picture]) -> Picture:
         raise ValueError("figures must be a dict from the cases' names to their charts")
     if list(figures) == [""]:
         return figures[""]
-    columns = {str(name): _column(name, figure) for name, figure in figures.items()}
+    columns = {
+        str(name): _column(f"the figure of {name!r}", figure) for name, figure in figures.items()
+    }
     titles = [figure.title.split("\n") for figure in figures.values()]
     shared = [line for line in titles[0] if all(line in title for title in titles)]
     remarks = ["\n".join(line for line in title if line not in shared) for title in titles]
@@ -88,7 +105,7 @@ def side_by_side(figures: Mapping[str, Picture]) -> Picture:
     for (place, chart), note in zip(charts.items(), whole._layout["annotations"], strict=True):
         r, c = divmod(place, count)
         is_on_top = not any(c in above for above in rows[:r])
-        facts = {"case": names[c], "title": chart.title, "remark": remarks[c] * is_on_top}
+        facts = {"case": names[c], "title": chart.title, "remark": remarks[c] if is_on_top else ""}
         facts = {key: plain_text(words) for key, words in facts.items()}
         whole._layout["meta"]["panels"][str(place + 1)] = facts | {"y_label": _y_label(chart)}
         if is_on_top:
@@ -98,18 +115,30 @@ def side_by_side(figures: Mapping[str, Picture]) -> Picture:
             note["text"] = "<br>".join(filter(None, parts))
     for r, row in enumerate(rows):
         _share_axes(whole, [count * r + c for c in sorted(row)])
-    captions = [f"{name}: {one._caption}" for name, one in figures.items() if one._caption]
-    return whole.caption("\n".join(captions))
+    return whole.caption(_caption("All cases", names, figures.values()))
 
 
-def _column(name: str, figure: Picture) -> list[Chart]:
+def _caption(everyone: str, names: list[str], figures: Iterable[Picture]) -> str:
+    """The figures' captions as one. A phrase that they all have is said once."""
+    phrases = [re.split("; |, but: ", figure._caption) for figure in figures]
+    first = phrases[0] if phrases else []
+    shared = [phrase for phrase in first if all(phrase in own for own in phrases)]
+    own = [[phrase for phrase in of_one if phrase not in shared] for of_one in phrases]
+    if not any(own):
+        return "; ".join(shared)
+    lines = zip([everyone, *names], [shared, *own], strict=True)
+    return "\n".join(f"{name}: {'; '.join(parts)}" for name, parts in lines if any(parts))
+
+
+def _column(what: str, figure: Picture) -> list[Chart]:
+    """Copies of the figure's charts from the top, without the figure's own title."""
     if isinstance(figure, Chart):
         untitled = copy.copy(figure)
         untitled.title = ""
         return [untitled]
     if not (isinstance(figure, _Grid) and figure.columns == 1):
-        raise ValueError(f"the figure of {name!r} must be a Chart, or panels in one column")
-    return figure.charts
+        raise ValueError(f"{what} must be a Chart, or panels in one column")
+    return list(map(copy.copy, figure.charts))
 
 
 def _y_label(chart: Chart) -> str:
@@ -133,17 +162,26 @@ def _rows(columns: list[list[Chart]]) -> list[dict[int, Chart]]:
 
 
 def _share_axes(whole: _Grid, places: list[int]) -> None:
-    """One range for the panels of a row, which zoom together. A label is not repeated."""
+    """Panels of a row whose axes are alike get one range, and zoom together."""
     figure, layout = whole._draft(), whole._layout
     for letter in "xy":
-        names = [f"{letter}axis{_suffix(place)}" for place in places]
-        spans = [axes.span(figure, name) for name in names]
-        for name in names:
-            layout[name] = axes.holding(layout[name], spans)
-            if name != names[0]:
-                layout[name] = layout[name] | {"matches": names[0].replace("axis", "")}
-    labels = {place: layout[f"yaxis{_suffix(place)}"]["title"] for place in places}
-    for place in places:
-        if labels.get(place - 1) == labels[place]:
-            name = f"yaxis{_suffix(place)}"
-            layout[name] = layout[name] | {"title": {"text": ""}, "showticklabels": False}
+        alike: dict[tuple[str, ...], list[str]] = {}
+        for name in (f"{letter}axis{_suffix(place)}" for place in places):
+            alike.setdefault(_scale(layout[name]), []).append(name)
+        for first, *others in alike.values():
+            spans = [axes.span(figure, name) for name in (first, *others)]
+            layout[first] = axes.holding(layout[first], spans)
+            for name in others:
+                matches = {"matches": first.replace("axis", "")}
+                layout[name] = axes.holding(layout[name], spans) | matches
+    upright = {place: layout[f"yaxis{_suffix(place)}"] for place in places}
+    for place, axis in upright.items():
+        left = upright.get(place - 1)
+        if left and left["title"] == axis["title"] and _scale(left) == _scale(axis):
+            unlabelled = {"title": {"text": ""}, "showticklabels": False}
+            layout[f"yaxis{_suffix(place)}"] = axis | unlabelled
+
+
+def _scale(axis: Spec) -> tuple[str, ...]:
+    """Linear or logarithmic, and the names of its rows if it has any."""
+    return axis["type"], *axis.get("ticktext", ())

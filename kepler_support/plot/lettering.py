@@ -2,6 +2,7 @@
 
 import html
 import re
+from bisect import bisect
 from functools import cache
 
 from matplotlib import rcParams
@@ -19,15 +20,17 @@ def em_in() -> float:
     return float(rcParams["font.size"] / 72)
 
 
-def plain(text: str | None) -> str:
+def plain(text: object) -> str:
     """Plotly's markup as text that matplotlib prints as it is."""
-    lines = (text or "").replace(SOFT_BREAK, " ").replace("<br>", "\n")
+    lines = ("" if text is None else str(text)).replace(SOFT_BREAK, " ").replace("<br>", "\n")
     return html.unescape(lines).replace("$", r"\$")
 
 
 @cache
 def _letter_em(letter: str, weight: str) -> float:
     font = get_font(findfont(FontProperties(family=["DejaVu Sans"], weight=weight)))
+    if not font.get_char_index(ord(letter)):
+        return 1.2  # matplotlib draws a box in its place, and warns of that
     font.set_size(100, 72)
     return float(font.load_char(ord(letter)).linearHoriAdvance / 65536 / 100)
 
@@ -49,7 +52,7 @@ def longest_word_in(text: str) -> float:
 def wrapped(text: str, room_in: float, weight: str = "normal") -> str:
     """Lines break at blanks, and within a word only if that has no room on a line of its own."""
     lines = []
-    for paragraph in text.split("\n"):
+    for paragraph in text.replace(r"\$", "$").split("\n"):
         line = ""
         for word in _BLANK.split(paragraph):
             if line and width_in(f"{line} {word}", weight) > room_in:
@@ -57,9 +60,9 @@ def wrapped(text: str, room_in: float, weight: str = "normal") -> str:
                 line = ""
             line = f"{line} {word}" if line else word
             while len(line) > 1 and width_in(line, weight) > room_in:
-                fitting = (n for n in range(1, len(line)) if width_in(line[:n], weight) <= room_in)
-                cut = max(fitting, default=1)
+                ends = range(1, len(line))
+                cut = max(bisect(ends, room_in, key=lambda end: width_in(line[:end], weight)), 1)
                 lines.append(line[:cut])
                 line = line[cut:]
         lines.append(line)
-    return "\n".join(lines)
+    return "\n".join(lines).replace("$", r"\$")

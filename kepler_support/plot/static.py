@@ -11,6 +11,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.transforms import Bbox
 
 from kepler_support.plot import curves, typesetting
 from kepler_support.plot.lettering import em_in, plain, wrapped
@@ -111,9 +112,9 @@ def _frame(axes: Any, layout: Any, suffix: str, room_in: float) -> None:
             if np.ptp(given.range or np.log10(drawn.get_view_interval())) < 3:
                 drawn.set_major_locator(LogLocator(subs=(1, 2, 5)))
         if given.tickvals is not None:
-            labels = [
-                wrapped(plain(text), max(0.4 * room_in, 7 * em_in())) for text in given.ticktext
-            ]
+            texts = given.tickvals if given.ticktext is None else given.ticktext
+            room = max(0.4 * room_in, 7 * em_in())
+            labels = [wrapped(plain(words), room) for words in texts]
             drawn.set_ticks(given.tickvals, labels, rotation=-(given.tickangle or 0))
         if given.range:
             axes.set(**{f"{name}lim": 10.0 ** np.array(given.range) if log else given.range})
@@ -127,13 +128,24 @@ def _frame(axes: Any, layout: Any, suffix: str, room_in: float) -> None:
             axes.axhline(rule.y0, **look)
         elif rule.xref == f"x{suffix}":
             axes.axvline(rule.x0, **look)
+    for note in layout.annotations:  # those that users add to a plotly figure; ours are titles
+        if note.text and (note.xref or "x") in (f"x{suffix}", f"paper{suffix}"):
+            systems = ["axes fraction" if r == "paper" else "data" for r in (note.xref, note.yref)]
+            spot = note.x or 0, note.y or 0
+            axes.annotate(plain(note.text), spot, xycoords=tuple(systems), ha="center")
 
 
 def _label_rules(axes: Any, layout: Any, suffix: str) -> None:
-    """Each label takes the first spot by its line that is inside the axes, and still free."""
+    """Label the dashed lines that are in view, each at the spot where most of it can be read."""
     axes.apply_aspect()
     frame = axes.get_window_extent().padded(1)
     taken: list[Any] = []
+
+    def crowding(label: Any) -> tuple[float, int]:
+        box = label.get_window_extent()
+        jutting = Bbox.union([box, frame]).size - frame.size
+        return round(jutting.sum()), box.count_overlaps(taken)
+
     for rule in layout.shapes:
         if rule.yref == f"y{suffix}":
             spots = [((at, rule.y0), ha, va) for at, ha, va in _BY_A_LEVEL]
@@ -143,15 +155,21 @@ def _label_rules(axes: Any, layout: Any, suffix: str) -> None:
             transform = axes.get_xaxis_transform()
         else:
             continue
-        for spot, ha, va in spots if rule.label.text else ():
-            label = axes.annotate(
-                plain(rule.label.text), spot, (_AWAY_PT[ha], _AWAY_PT[va]), transform,
-                "offset points", ha=ha, va=va, color=rule.line.color, annotation_clip=False,
-            )  # fmt: skip
-            box = label.get_window_extent()
-            if all(frame.contains(*xy) for xy in box.corners()) and not box.count_overlaps(taken):
-                taken.append(box)
-                break
+        x, y = transform.transform(spots[0][0])
+        if not (rule.label.text and frame.contains(x, y)):
+            continue
+        room_in = max(x - frame.x0, frame.x1 - x) / axes.figure.dpi - 0.5 * em_in()
+        words = wrapped(plain(rule.label.text), max(room_in, 4 * em_in()))
+        look = {"textcoords": "offset points", "color": rule.line.color, "annotation_clip": False}
+        labels = [
+            axes.annotate(
+                words, spot, (_AWAY_PT[ha], _AWAY_PT[va]), transform, ha=ha, va=va, **look
+            )
+            for spot, ha, va in spots
+        ]
+        best, *others = sorted(labels, key=crowding)
+        taken.append(best.get_window_extent())
+        for label in others:
             label.remove()
 
 
@@ -188,15 +206,14 @@ def _row_in(layout: Any, width_in: float, rows: int) -> float:
 
 def _name_cases(panels: dict[str, Panel], layout: Any) -> None:
     """A case's name stands over its first panel, and an upright label once for equal panels."""
-    named, labels = set(), {}
+    named = set()
     for suffix, panel in sorted(panels.items(), key=lambda item: int(item[0] or 1)):
         facts = curves.about_panel(layout, suffix)
         panel.title = plain("<br>".join(filter(None, [facts["remark"], facts["title"]])))
         if facts["case"] not in named:
             panel.case = plain(facts["case"])
             named.add(facts["case"])
-        labels[panel.row, panel.column] = facts["y_label"]
-        is_repeated = labels.get((panel.row, panel.column - 1)) == facts["y_label"]
+        is_repeated = panel.column > 0 and layout[f"yaxis{suffix}"].showticklabels is False
         panel.axes.set_ylabel("" if is_repeated else plain(facts["y_label"]))
         panel.axes.tick_params(labelleft=not is_repeated)
 
@@ -215,13 +232,15 @@ def draw(figure: Any, width_in: float = WIDTH_IN) -> Figure:
     projection = "3d" if "scatter3d" in kinds else "polar" if "scatterpolar" in kinds else None
     panels: dict[str, Panel] = {}
     legend: dict[str, Any] = {}
-    for trace in figure.data:
-        suffix = "" if projection else (trace.xaxis or "x")[1:]
-        if suffix not in panels:
-            if int(suffix or 1) > len(places):
-                raise ValueError("cannot export subplots but those of kp.plot.panels")
-            axes = twin.add_axes((0, 0, 1, 1), projection=projection)
-            panels[suffix] = Panel(axes, *places[int(suffix or 1) - 1])
+    suffixes = ["" if projection else (trace.xaxis or "x")[1:] for trace in figure.data]
+    # A panel without a trace still has its labels.
+    labelled = [name[5:] for name in layout if name.startswith("xaxis") and layout[name].title.text]
+    for suffix in dict.fromkeys(suffixes + labelled):
+        if int(suffix or 1) > len(places):
+            raise ValueError("cannot export subplots but those of kp.plot.panels")
+        axes = twin.add_axes((0, 0, 1, 1), projection=projection)
+        panels[suffix] = Panel(axes, *places[int(suffix or 1) - 1])
+    for trace, suffix in zip(figure.data, suffixes, strict=True):
         handle = _PAINTERS[trace.type](panels[suffix].axes, trace)
         if trace.type == "heatmap":
             panels[suffix].color_bar = handle.colorbar.ax

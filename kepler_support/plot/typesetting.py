@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import AutoLocator, LogLocator, MaxNLocator
 
 from kepler_support.plot import lettering
 from kepler_support.plot.lettering import em_in, height_in, wrapped
@@ -99,12 +99,12 @@ def _add_legend(page: Figure, entries: dict[str, Any], cases: int) -> tuple[Any,
 def _least_height_in(panel: Panel) -> float:
     """A panel holds the longest word of its upright label, and rows that have names."""
     least = lettering.longest_word_in(panel.axes.get_ylabel())
-    if panel.is_flat and not panel.axes.yaxis.isDefault_majloc:
+    if panel.is_flat and not _is_numeric(panel.axes.yaxis):
         places = panel.axes.get_yticks()
         if len(places) > 1 and np.array_equal(places, np.arange(len(places))):
             heights = [height_in(label.get_text()) for label in panel.axes.get_yticklabels()]
-            row_in = max(map(sum, pairwise(heights))) / 2 + 0.35 * em_in()
-            least = max(least, row_in * np.ptp(panel.axes.get_ylim()))
+            row_in = max(map(sum, pairwise(heights)), default=0) / 2 + 0.35 * em_in()
+            least = max(least, row_in * min(np.ptp(panel.axes.get_ylim()), len(places) + 1))
     return float(least)
 
 
@@ -156,7 +156,7 @@ def _rows(
             _resize(panel, width, row_in)
             if panel.is_flat:
                 panel.axes.set_xlabel(wrapped(panel.axes.get_xlabel(), width + em_in()))
-                _thin_ticks(panel.axes, width)
+                _fit_ticks(panel.axes.xaxis, width)
                 below = max(below, _overhang_in(panel.axes.xaxis, "bottom"))
             else:
                 below = 2 * em_in()
@@ -165,13 +165,25 @@ def _rows(
     return tops, end
 
 
-def _thin_ticks(axes: Any, width: float) -> None:
-    """matplotlib counts on labels of four letters at most."""
-    axis = axes.xaxis
-    if axis.isDefault_majloc and axes.get_xscale() == "linear":
-        widest = max(lettering.width_in(label.get_text()) for label in axis.get_majorticklabels())
-        if (fitting := int(width / (widest + 0.7 * em_in()))) < len(axis.get_majorticklocs()):
-            axis.set_major_locator(MaxNLocator(max(fitting, 1), steps=[1, 2, 5], min_n_ticks=1))
+def _is_numeric(axis: Any) -> bool:
+    """Whether matplotlib chooses its ticks, as round numbers. Others are names, or the user's."""
+    return isinstance(axis.get_major_locator(), AutoLocator | LogLocator)
+
+
+def _fit_ticks(axis: Any, width: float) -> None:
+    """Numbers that would collide are thinned, and names are turned upright."""
+    if _is_numeric(axis) and axis.get_scale() == "log":
+        return
+    labels = axis.get_majorticklabels()
+    widths = np.array([lettering.width_in(label.get_text()) for label in labels])
+    if not _is_numeric(axis):
+        scaled = axis.get_transform().transform
+        apart = np.abs(np.diff(scaled(np.array(axis.get_majorticklocs(), float))))
+        apart *= width / np.ptp(scaled(np.array(axis.get_view_interval())))
+        if (apart < (widths[1:] + widths[:-1]) / 2).any():
+            axis.set_tick_params(labelrotation=90)
+    elif (fitting := int(width / (widths.max() + 0.7 * em_in()))) < len(labels):
+        axis.set_major_locator(MaxNLocator(max(fitting, 1), steps=[1, 2, 5], min_n_ticks=1))
 
 
 def _add_titles(row: list[Panel], width: float) -> float:
