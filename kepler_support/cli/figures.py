@@ -1,6 +1,7 @@
 """`kepler-ppp figures`: runs the cells of notebook 5 that draw the paper's figures."""
 
 import dataclasses
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import kepler_ppp as kp
 from kepler_support.cli import editions, parameters, runner
 from kepler_support.core import checks, files
+from kepler_support.core.notes import printable
 from kepler_support.plot import run_record
 
 NOTEBOOK = "05_convergence"
@@ -41,6 +43,10 @@ def regenerate(
         runner.execute(notebook, NOTEBOOK, given, timeout_s)
         if missing := [str(n) for n in range(1, 10) if not list(draft.glob(f"fig{n}_*.png"))]:
             raise ValueError(f"the notebook did not write Fig. {', '.join(missing)}")
+        written = run_record.read(draft / run_record.NAME)
+        notes = run_record.update(draft, written["figures"], written)
+    for note in notes:
+        print(printable(f"kepler-ppp: warning: {note}"), file=sys.stderr)
     print(f"Figs. 1-9 are in {out}, as PNG, PDF, HTML and CSV; run.json records the run")
 
 

@@ -54,7 +54,7 @@ def value_of(name: str, text: str, is_list: bool) -> Any:
             " and a list in brackets, as in [0.3, 0.1]"
         )
     if name == "cases" and (cases := _pairs(word)):  # their names are text, whatever they look like
-        return _dict(name, [(_unquoted(key), _value(name, fields)) for key, fields in cases])
+        return unique(name, [(_unquoted(key), _value(name, fields)) for key, fields in cases])
     value = _value(name, text)
     return _switch(name, word) if name in _SWITCHES and isinstance(value, str) else value
 
@@ -70,7 +70,7 @@ def _value(name: str, text: str) -> Any:
     if word.lower() in _WORDS:
         return _WORDS[word.lower()]
     if pairs := _pairs(word):
-        return _dict(name, [(_value(name, key), _value(name, value)) for key, value in pairs])
+        return unique(name, [(_value(name, key), _value(name, value)) for key, value in pairs])
     for read in (int, float, ast.literal_eval):
         try:
             return read(word)
@@ -89,7 +89,8 @@ def _pairs(word: str) -> list[tuple[str, str]] | None:
     return [(key, value) for key, value in entries] if set(map(len, entries)) == {2} else None
 
 
-def _dict(name: str, pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+def unique(name: str, pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    """The pairs as a dict. A key that comes twice is refused, where Python would drop one."""
     keys = [key for key, _ in pairs]
     for key in keys:
         if isinstance(key, list | dict):

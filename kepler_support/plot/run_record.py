@@ -5,11 +5,12 @@ import json
 import math
 import platform
 from collections.abc import Collection, Mapping
-from dataclasses import fields
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from kepler_support.core import typed
 from kepler_support.records.fields import plain
 
 NAME = "run.json"
@@ -71,8 +72,8 @@ def write(record: Record, folder: Path) -> None:
 def read(path: Path) -> Record:
     """Of any release. The first ones do not list their figures, which were the paper's."""
     try:
-        record = json.loads(path.read_bytes())
-    except (ValueError, RecursionError) as error:
+        record = json.loads(path.read_bytes(), object_pairs_hook=partial(typed.unique, str(path)))
+    except (json.JSONDecodeError, UnicodeError, RecursionError) as error:
         raise ValueError(f"{path} is no record of figures, for it is not JSON: {error}") from None
     forms = {"parameters": dict, "cases": dict, "figures": list, "orbits_sha256_by_case": dict}
     if not (isinstance(record, dict) and {"seed", "parameters"} <= record.keys()):
@@ -84,24 +85,28 @@ def read(path: Path) -> Record:
     return record
 
 
-def beside(folder: Path) -> Record | None:
-    """The folder's record, if it has one of ours."""
+def update(draft: Path, written: Collection[str], record: Record | None) -> list[str]:
+    """Write the record that will be true once the `draft` has moved into its folder.
+
+    It lists the figures of its own run. `record` is that of the `written` ones, if they have one.
+    Returns a note on those that are struck from it.
+    """
+    folder = draft.parent
     try:
-        return read(folder / NAME)
-    except (OSError, ValueError):
-        return None
+        old = read(folder / NAME)
+    except (OSError, ValueError):  # the folder has no record of ours
+        old = {"figures": []}
+    others = [name for name in old["figures"] if name not in written]
+    if record is None:
+        struck = [name for name in old["figures"] if name in written]
+        if struck:
+            write(old | {"figures": others}, draft)
+    else:
+        others = [name for name in others if (folder / f"{name}.png").exists()]
+        kept, struck = (others, []) if _run(old) == _run(record) else ([], others)
+        write(record | {"figures": sorted([*kept, *written])}, draft)
+    return [f"the {NAME} in {folder} no longer describes {', '.join(struck)}"] if struck else []
 
 
-def difference(old: Record, new: Record, scenario_type: type) -> str:
-    """The first thing in which two runs differ, in words; empty if they are the same run."""
-    usual = {field.name: plain(field.default) for field in fields(scenario_type)}
-    then, now = (
-        usual | record["parameters"] | {k: v for k, v in record.items() if k != "parameters"}
-        for record in (old, new)
-    )
-    if then.get("cases") != now.get("cases"):
-        return "the cases differ"
-    for name in *then, *now:
-        if name not in ("versions", "figures") and then.get(name) != now.get(name):
-            return f"{name} is {then.get(name)} there, and {now.get(name)} here"
-    return ""
+def _run(record: Record) -> Record:
+    return {key: value for key, value in record.items() if key not in ("versions", "figures")}

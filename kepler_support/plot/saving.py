@@ -1,5 +1,6 @@
 """Writes figures as PNG, PDF, HTML and CSV files, and keeps the record beside them true."""
 
+import html
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +10,14 @@ from kepler_support.core import checks, files
 from kepler_support.core.constants import PLOTLY_CONFIG
 from kepler_support.core.notes import warn_of
 from kepler_support.plot import curves, export, run_record
+from kepler_support.plot.headings import SOFT_BREAK
+
+# A title of `headings.LETTERS_ACROSS` needs this width. A phone scrolls the page.
+_PAGE = """<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><title>{title}</title>
+<meta name="viewport" content="width=device-width, initial-scale=1"></head>
+<body style="min-width:700px">{figure}</body></html>
+"""
 
 
 def save(
@@ -34,11 +43,8 @@ def save(
         )
     with files.replacing(Path(folder)) as draft:
         _write(draft, figures, width_in, font_pt)
-        record = run_record.beside(draft.parent)
-        if record and (struck := [name for name in record["figures"] if name in figures]):
-            record["figures"] = [name for name in record["figures"] if name not in struck]
-            run_record.write(record, draft)
-            warn_of([f"the run.json in {folder} no longer describes {', '.join(struck)}"])
+        notes = run_record.update(draft, figures, None)
+    warn_of(notes)
 
 
 def save_run(
@@ -56,26 +62,15 @@ def save_run(
         them, the figures' names, and the versions of the libraries.
     width_in, font_pt: as in `save`.
 
-    If figures of another run would stay in the folder, nothing is written.
+    Figures of another run that stay in the folder are struck from the record, with a warning.
     """
     checks.print_size(width_in, font_pt)
     scenarios = scenario if isinstance(scenario, Mapping) else {"": scenario}
     record = run_record.of(scenarios, seed, {"width_in": width_in, "font_pt": font_pt})
     with files.replacing(Path(folder)) as draft:
-        old = run_record.beside(draft.parent) or {"figures": []}
-        staying = [
-            name
-            for name in old["figures"]
-            if name not in figures and (draft.parent / f"{name}.png").exists()
-        ]
-        scenario_type = type(next(iter(scenarios.values())))
-        if staying and (difference := run_record.difference(old, record, scenario_type)):
-            raise ValueError(
-                f"{folder} holds figures of another run, such as {staying[0]}: {difference}."
-                " One run.json cannot describe both, so choose another folder"
-            )
         _write(draft, figures, width_in, font_pt)
-        run_record.write(record | {"figures": sorted([*staying, *figures])}, draft)
+        notes = run_record.update(draft, figures, record)
+    warn_of(notes)
 
 
 def _as_plotly(name: str, given: Any) -> Any:
@@ -88,6 +83,13 @@ def _as_plotly(name: str, given: Any) -> Any:
             f"{name} must be a chart, an Explorer or a plotly figure, not a {type(given).__name__}"
         )
     return figure
+
+
+def _page(name: str, figure: Any) -> str:
+    heading = (figure.layout.title.text or "").replace(SOFT_BREAK, " ").split("<br>")[0]
+    look = {"include_plotlyjs": "directory", "full_html": False, "div_id": name}
+    body = figure.to_html(dict(PLOTLY_CONFIG), **look)
+    return _PAGE.format(title=html.escape(html.unescape(heading) or name), figure=body)
 
 
 def _write(
@@ -108,6 +110,5 @@ def _write(
             twin = static.draw(figure, width_in)
             export.rendered(twin, dpi).save(folder / f"{name}.png", dpi=(dpi, dpi))
             twin.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
-            page = folder / f"{name}.html"
-            figure.write_html(page, dict(PLOTLY_CONFIG), include_plotlyjs="directory", div_id=name)
+            (folder / f"{name}.html").write_text(_page(name, figure), encoding="utf-8")
             curves.write_csv(figure, folder / f"{name}.csv")

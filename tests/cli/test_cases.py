@@ -119,6 +119,8 @@ def test_what_a_record_cannot_give_again_is_refused_by_name(tmp_path, capsys):
         "{",
         '{"seed": 0, "parameters": {"sede": 1}}',
         '{"seed": 0, "parameters": 1}',
+        '{"seed": 0, "parameters": {"start_s": 1, "start_s": 2}}',
+        '{"seed": 0, "parameters": {}, "cases": {"a": {}, "a": {"start_s": 2}}}',
     ):
         (tmp_path / "run.json").write_text(text)
         assert command("figures", "--from", tmp_path / "run.json", "--out", tmp_path / "out") == 1
@@ -131,16 +133,33 @@ def test_the_record_is_true_of_every_figure_beside_it(tmp_path):
         return json.loads((tmp_path / "run.json").read_text())["figures"]
 
     kp.plot.save_run(tmp_path, kp.Scenario(), 0, {"one": LINE, "two": LINE})
-    before = contents(tmp_path)
-    for scenario, seed, words in (kp.Scenario(), 1, "seed"), (kp.Scenario(height_m=1), 0, "height"):
-        with pytest.raises(ValueError, match=f"another run, such as one: {words}"):
-            kp.plot.save_run(tmp_path, scenario, seed, {"two": LINE})
-    assert contents(tmp_path) == before
     kp.plot.save_run(tmp_path, kp.Scenario(), 0, {"three": LINE})
     assert listed() == ["one", "three", "two"]
     with pytest.warns(kp.DataWarning, match="no longer describes one, three"):
         kp.plot.save(tmp_path, one=LINE, three=LINE)
     assert listed() == ["two"]
+    others = [(kp.Scenario(), 1, None), (kp.Scenario(), 1, 4), (kp.Scenario(height_m=1), 1, 4)]
+    for i, (scenario, seed, width_in) in enumerate(others):
+        with pytest.warns(kp.DataWarning, match=f"no longer describes {listed()[0]}$"):
+            kp.plot.save_run(tmp_path, scenario, seed, {f"new{i}": LINE}, width_in=width_in)
+        assert listed() == [f"new{i}"]
+    assert len(list(tmp_path.glob("*.png"))) == 6
+
+
+@pytest.mark.parametrize(("seed", "is_kept"), [(0, True), (1, False)])
+def test_the_command_keeps_the_record_by_the_same_rule(
+    tmp_path, monkeypatch, capsys, seed, is_kept
+):
+    def notebook(_, __, given, ___):
+        kp.plot.save_run(given["figure_dir"], kp.Scenario(), given["seed"], {})
+        for number in range(1, 10):
+            Path(given["figure_dir"], f"fig{number}_.png").touch()
+
+    monkeypatch.setattr(runner, "execute", notebook)
+    kp.plot.save_run(tmp_path, kp.Scenario(), 0, {"mine": LINE})
+    assert command("figures", "--out", tmp_path, "-p", "seed", seed) == 0
+    assert ("mine" in json.loads((tmp_path / "run.json").read_text())["figures"]) == is_kept
+    assert ("no longer describes mine" in capsys.readouterr().err) != is_kept
 
 
 @pytest.mark.slow

@@ -34,6 +34,7 @@ def test_files_are_written_and_the_page_is_offline(tmp_path):
     assert (tmp_path / "two.pdf").read_bytes().startswith(b"%PDF")
     page = (tmp_path / "one.html").read_text()
     assert 'src="plotly.min.js"' in page and "http" not in page and "<b>" not in page
+    assert "<title>A &lt;b&gt;title&lt;/b&gt; for $5 or $6</title>" in page and "min-width" in page
     assert (tmp_path / "plotly.min.js").stat().st_size > 1e6
 
 
