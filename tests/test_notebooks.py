@@ -392,6 +392,17 @@ def test_the_starting_case_shows_only_where_it_is_comparable(sliders_of_5, prese
     explorer.set(figure="fig1_position")
 
 
+def test_the_tick_box_shows_and_removes_a_station_that_the_parameters_give():
+    path, names = runner.find("05"), {}
+    exec(*tagged(path, "parameters"), names)
+    names["other_fields"] = {"code_multipath_m": 0.4, "elevation_weights": True, "interval_s": 30}
+    for source in tagged(path, "setup", "paper-figure", "sliders"):
+        explorer = last_value(source, names)
+    assert explorer.values["is_station"] and "code_multipath_m 0.4" in explorer.note
+    explorer.set(is_station=False)
+    assert "code_multipath_m" not in explorer.note and "elevation_weights" not in explorer.note
+
+
 def test_the_sliders_compute_a_budget_only_when_it_is_chosen(sliders_of_5):
     computed = prepared(runner.find("05"))["budget_chart"].cache_info
     assert computed().misses == 0
@@ -411,12 +422,8 @@ def test_the_command_under_the_sliders_regenerates_what_is_on_screen(tmp_path):
     assert len(pages) == len(explorer.controls["figure"].options) - 1 == 9
     for page in pages:
         explorer.set(figure=page.stem)
-        assert (
-            explorer.figure.to_html(
-                {"showSendToCloud": False}, include_plotlyjs="directory", div_id=page.stem
-            )
-            == page.read_text()
-        )
+        look = {"include_plotlyjs": "directory", "full_html": False, "div_id": page.stem}
+        assert explorer.figure.to_html({"showSendToCloud": False}, **look) in page.read_text()
 
 
 @pytest.mark.parametrize(

@@ -110,6 +110,7 @@ def watched(watcher: Callable[[float], None]) -> Iterator[None]:
 class _WatchedBar:
     def __init__(self, total: int, watcher: Callable[[float], None]) -> None:
         self._total, self._watcher, self._done = total, watcher, 0
+        watcher(0)
 
     def update(self, count: int = 1) -> None:
         self._done += count

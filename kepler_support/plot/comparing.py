@@ -4,27 +4,30 @@ import textwrap
 
 import numpy as np
 
+from kepler_support.core.constants import Array
 from kepler_support.plot import axes
 from kepler_support.plot.charts import Picture, Spec, is_band
 
 _START = "starting case"
+_MARGIN = 1.1  # a range is so much wider than its curves, at least
 _HEIGHT = 466  # with the buttons and a line of text, this fits a screen 768 pixels high
 _LETTERS_HIGH = 26  # how many letters of an axis's title fit beside all rows of panels together
 
 
-def against(picture: Picture, start: Picture, moved: bool, framed: Picture | None) -> Spec:
-    """The axes hold the start and the `framed` case; without one, they fit what is drawn."""
+def against(picture: Picture, start: Picture, moved: bool, fitted: bool = False) -> Spec:
+    """The axes depend on these two cases alone. If `fitted`, they hold all that is drawn."""
     now, before = picture._draft(), start._draft()
-    held = [before, framed._draft()] if framed else []
     layout = now["layout"] | {"height": _HEIGHT, "margin": {"l": 60, "r": 10, "b": 75}}
     # Below the axes, a legend can grow without moving them.
     layout["legend"] = layout["legend"] | {"orientation": "h", "yref": "container", "y": 0}
     layout["font"] = layout["font"] | {"size": 14}
     layout["title"] = layout["title"] | {"font": {"size": 14}}  # the browser makes room for it
-    for name in axes.names(layout) if held else []:
-        alike = [other for other in held if _is_comparable(other, now, panel=name[5:])]
-        spans = [axes.span(other, name) for other in ([*alike, now] if name[0] == "x" else alike)]
-        layout[name] = axes.holding(layout[name], spans)
+    for name in [] if fitted else axes.names(layout):
+        axis, frame = layout[name], axes.span(now, name)
+        is_own = "ticktext" in axis or (name[0] == "x" and _is_time(axis))
+        if frame and not is_own and _is_comparable(before, now, panel=name[5:]):
+            frame = _doubled_or_halved(axes.span(before, name) or frame, frame)
+        layout[name] = axes.holding(axis, [frame])
 
     curves = [trace for trace in before["data"] if moved and "line" in trace]
     panels = {panel for panel in map(_panel, curves) if _is_comparable(before, now, panel)}
@@ -40,17 +43,23 @@ def against(picture: Picture, start: Picture, moved: bool, framed: Picture | Non
     return axes.finish({"data": traces, "layout": layout})
 
 
-def is_mostly_outside(figure: Spec) -> bool:
-    """Whether some panel of what `against` gave hides half of its own points."""
-    for name in axes.names(figure["layout"]):
-        axis = figure["layout"][name]
-        own = [t for t in axes.traces_on(figure, name) if "line" in t and t["name"] != _START]
-        values = np.concatenate([[], *(trace[name[0]] for trace in own)])
-        if not axis["autorange"] and len(values := values[np.isfinite(values)]):
-            ends = np.power(10, axis["range"]) if axis["type"] == "log" else axis["range"]
-            if np.mean((min(ends) <= values) & (values <= max(ends))) <= 0.5:
-                return True
-    return False
+def _doubled_or_halved(start: list[float], present: list[float]) -> list[float]:
+    """The `start`'s range, doubled or halved until the `present` one fills it, and moved to it."""
+    if start[0] >= start[1] or present[0] >= present[1]:  # an axis that runs backward
+        return present
+    low, high = _scaled(present, 1 / _MARGIN)
+    frame = _scaled(start, 2 ** np.ceil(np.log2((high - low) / (start[1] - start[0]))))
+    return list(frame + np.clip(0, high - frame[1], low - frame[0]))
+
+
+def _scaled(span: list[float], factor: float) -> Array:
+    """About zero, or about its middle if it does not reach zero."""
+    fixed = 0 if span[0] <= 0 <= span[1] else np.mean(span)
+    return np.asarray(fixed + factor * (np.array(span) - fixed))
+
+
+def _is_time(axis: Spec) -> bool:
+    return bool(axis["title"]["text"].startswith("Time"))
 
 
 def _panel(trace: Spec) -> str:
@@ -72,7 +81,7 @@ def _is_comparable(one: Spec, other: Spec, panel: str) -> bool:
     if bands and other_bands and not bands & other_bands:
         return False
     axis = one["layout"][x]
-    is_free_time = axis["title"]["text"].startswith("Time") and axis["autorange"]
+    is_free_time = _is_time(axis) and axis["autorange"]
     return not is_free_time or axis["type"] == "log" or _begin_together(one, other, x)
 
 

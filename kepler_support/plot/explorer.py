@@ -51,9 +51,9 @@ class Explorer:
     **controls: each a `Slider`, a `Counter` or a `Choice`; a list or a bool stands for the last.
 
     The starting case stays behind as faint curves, in the panels where it shows the same thing. The
-    axes are framed anew for a preset, another view, a longer run, or data that mostly leave them;
-    otherwise they hold still. With `slow` controls there is a Compute button, and every case that
-    was drawn is kept. If `draw` raises an error or is interrupted, that is said over the last good
+    time axis is the present run's. Any other is the starting case's, doubled or halved until the
+    present curves fill it. With `slow` controls there is a Compute button, and every case that was
+    drawn is kept. If `draw` raises an error or is interrupted, that is said over the last good
     figure, dimmed; at the start, the error is raised. `values` holds the present values, and
     `figure` their plotly figure.
 
@@ -87,7 +87,6 @@ class Explorer:
         self.controls = {name: control.widget for name, control in self._controls.items()}
         self.values = {name: control.start for name, control in self._controls.items()}
         self._starts: dict[str, Picture] = {}
-        self._view = ""
         self._kept: dict[str, tuple[Picture, str]] = {}
         self._is_slow = any(control.slow for control in self._controls.values())
         self._setting, self.message = False, ""
@@ -126,7 +125,7 @@ class Explorer:
     def set(self, **values: Any) -> None:
         """Move the controls that `values` names, in the units of the code, and draw once."""
         self._show(values)
-        self._redraw(reframe=True)
+        self._redraw()
 
     def _show(self, values: Mapping[str, Any]) -> None:
         self._setting = True
@@ -150,11 +149,11 @@ class Explorer:
             buttons.append(ipywidgets.Button(description=words, layout={"width": "auto"}))
             buttons[-1].on_click(lambda _, to=preset: self.set(**self._starting_case() | dict(to)))
         self._progress = ipywidgets.FloatProgress(max=1, layout={"visibility": "hidden"})
-        self._progress.layout.width = "120px"
+        self._progress.layout.flex, self._progress.layout.max_width = "1 1 0", "120px"
         if self._is_slow:
             self._compute = ipywidgets.Button(description="Compute", button_style="primary")
             self._compute.on_click(lambda _: self.set())
-            buttons += [self._compute, self._progress]
+            buttons.append(self._compute)
         self._fit = ipywidgets.ToggleButton(
             description="Fit the axes", layout={"width": "auto", "margin": "2px 2px 2px auto"}
         )
@@ -168,7 +167,7 @@ class Explorer:
         right = ipywidgets.VBox([self._banner, self._screen]).add_class("kepler-plot")
         self._box = ipywidgets.VBox(
             [
-                ipywidgets.Box([*buttons, self._fit], layout={"flex_flow": "row wrap"}),
+                ipywidgets.Box([*buttons, self._progress, self._fit], layout={"flex_flow": "wrap"}),
                 ipywidgets.HBox([self._column(), right]).add_class("kepler-both"),
                 self._note,
             ]
@@ -218,21 +217,23 @@ class Explorer:
             self._redraw()
 
     def _drawn(self, values: dict[str, Any]) -> tuple[Picture, str]:
-        if not self._is_slow:
-            return _with_note(self._draw(**values))
-        if (case := repr(values)) not in self._kept:
-            self._progress.value, self._progress.layout.visibility = 0, "visible"
-            try:
-                with execution.watched(self._advance):
-                    self._kept[case] = _with_note(self._draw(**values))
-            finally:
-                self._progress.layout.visibility = "hidden"
-        return self._kept[case]
+        if (case := repr(values)) in self._kept:
+            return self._kept[case]
+        try:
+            with execution.watched(self._advance):
+                drawn = _with_note(self._draw(**values))
+        finally:
+            self._progress.layout.visibility = "hidden"
+        if self._is_slow:
+            self._kept[case] = drawn
+        return drawn
 
     def _advance(self, share: float) -> None:
+        """Work that counts its progress takes a while, so the earlier case's figure is dimmed."""
+        self._screen.dimmed, self._progress.layout.visibility = True, "visible"
         self._progress.value = round(share, 2)  # each new value is a message to the browser
 
-    def _paint(self, reframe: bool = False) -> None:
+    def _paint(self) -> None:
         for control in self._controls.values():
             applies = all(self.values[name] == value for name, value in control.when.items())
             control.row.layout.display = None if applies else "none"
@@ -241,20 +242,14 @@ class Explorer:
         moved = any(self.values[name] != value for name, value in start.items())
         if (view := repr(start)) not in self._starts:
             self._starts[view] = self._drawn(start)[0] if moved else picture
-        if reframe or view != self._view:
-            self._view, self._framed = view, picture  # the axes hold this case, and the start
-        framed = None if self._fit.value else self._framed
-        figure = comparing.against(picture, self._starts[view], moved, framed)
-        if framed and framed is not picture and comparing.is_mostly_outside(figure):
-            self._framed = picture
-            figure = comparing.against(picture, self._starts[view], moved, picture)
-        self._screen.show(figure)
+        self._screen.show(comparing.against(picture, self._starts[view], moved, self._fit.value))
+        self._screen.dimmed = False
         self.picture, self.note, self._shown = picture, note, dict(self.values)
         self._note.value = _note_html(note)
 
-    def _redraw(self, reframe: bool = False) -> None:
+    def _redraw(self) -> None:
         try:
-            self._paint(reframe)
+            self._paint()
             self._say("")
         except Exception as error:  # a widget would swallow it
             self._say(str(error) if isinstance(error, ValueError) else repr(error))

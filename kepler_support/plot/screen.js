@@ -2,7 +2,7 @@
 // a notebook may save. The first screen on a page asks the kernel for it.
 const NARROW_PX = 860; // below this the controls stand under the plot, which must leave them room
 const PATIENCE_MS = 2000;
-const TOUCHES = ["pointerdown", "click", "keyup"];
+const TOUCHES = ["pointerdown", "click", "keyup", "change"];
 const SILENT = "Waiting for the kernel, which is busy or has stopped. This plot may be out of date.";
 
 function plotly(model) {

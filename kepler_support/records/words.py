@@ -50,8 +50,7 @@ def name_of(field: str) -> str:
 def describe(scenario: Any) -> str:
     """Returns a caption that says how a simulated `scenario` differs from the paper's tables.
 
-    Where it is nearer to one of the `WORLDS`, it names that. A long list ends in a pointer to the
-    `run.json` that `save_run` writes.
+    Where it is nearer to one of the `WORLDS`, it names that. A long list is cut short.
 
     >>> kp.plot.describe(kp.Scenario(phase_noise_m=0.01, interval_s=30))
     "Simulated with the paper's tables, but: an epoch every 30 s; phase noise 10 mm"
@@ -73,7 +72,7 @@ def describe(scenario: Any) -> str:
         return opening
     opening += ", but: " if bases[nearest] is paper else "; "
     for count in range(len(listed), -1, -1):
-        rest = [f"{len(listed) - count} more in run.json"] if count < len(listed) else []
+        rest = [f"and {len(listed) - count} more"] if count < len(listed) else []
         if len(caption := opening + "; ".join(listed[:count] + rest)) <= _MOST_LETTERS:
             break
     return caption

@@ -52,7 +52,7 @@ def test_what_is_not_finite_is_left_out_and_the_rest_is_drawn(odd, log):
 def test_the_starting_case_stays_behind_on_axes_that_hold_still():
     explorer = kp.plot.Explorer(parabola, scale=kp.plot.Slider(1.0, 0.1, 5))
     first = on_screen(explorer)
-    explorer.controls["scale"].value = 3
+    explorer.controls["scale"].value = 0.7
     faint, new = on_screen(explorer)["data"]
     assert faint["y"] == first["data"][0]["y"] != new["y"] and faint["opacity"] < new["opacity"]
     assert on_screen(explorer)["layout"]["yaxis"] == first["layout"]["yaxis"]
@@ -63,7 +63,7 @@ def test_the_starting_case_stays_behind_on_axes_that_hold_still():
 def test_the_axes_grow_to_hold_a_preset_and_shrink_again():
     explorer = kp.plot.Explorer(parabola, {"Tall": {"scale": 4}}, scale=kp.plot.Slider(1.0, 0.1, 5))
     tops = [figure["layout"]["yaxis"]["range"][1] for figure, _ in explorer.cases().values()]
-    assert 16 < tops[0] < 20 and 64 < tops[1] < 80
+    assert 16 < tops[0] < 20 and tops[1] == pytest.approx(4 * tops[0])
     assert on_screen(explorer)["layout"]["yaxis"]["range"][1] == tops[0]
 
 
@@ -106,8 +106,8 @@ def test_the_state_that_a_notebook_may_save_is_small():
 def test_a_view_has_a_starting_case_of_its_own():
     powers = kp.plot.Choice({"square": 2, "cube": 3}, view=True)
     explorer = kp.plot.Explorer(parabola, scale=kp.plot.Slider(1.0, 0.1, 5), power=powers)
-    explorer.set(scale=0.5, power=3)
-    cube = comparing.against(parabola(1, 3), parabola(1, 3), False, parabola(1, 3))
+    explorer.set(scale=0.7, power=3)
+    cube = comparing.against(parabola(1, 3), parabola(1, 3), False)
     assert on_screen(explorer)["layout"]["yaxis"] == cube["layout"]["yaxis"]
 
 
@@ -175,20 +175,43 @@ def test_an_animation_repeats_only_what_moves():
         kp.plot.animation({"a": frame(0), "b": kp.plot.Chart("")})
 
 
-def test_a_preset_frames_every_view_anew():
-    powers = kp.plot.Choice({"square": 2, "cube": 3}, view=True)
-    explorer = kp.plot.Explorer(parabola, scale=kp.plot.Slider(1.0, 0.1, 5), power=powers)
-    for scale in 5, 1:
-        explorer.controls["power"].value = 3
-        explorer.set(scale=scale)
-        explorer.controls["power"].value = 2
-        assert 16 * scale < on_screen(explorer)["layout"]["yaxis"]["range"][1] < 20 * scale
+@pytest.mark.parametrize("offset", [0, -8, 100])
+def test_a_frame_is_filled_by_the_present_case_whatever_came_before(offset):
+    def draw(scale, minutes):
+        time = np.linspace(0, minutes, 5)
+        chart = kp.plot.Chart("", "Time (min)", "y")
+        return chart.lines(time, scale * (offset + np.arange(5.0) ** 2))
+
+    def explorer():
+        scale, minutes = kp.plot.Slider(1.0, 0.01, 100), kp.plot.Slider(10, 1, 120, step=1)
+        return kp.plot.Explorer(draw, scale=scale, minutes=minutes)
+
+    rng, dragged = np.random.default_rng(0), explorer()
+    first = np.ptp(on_screen(dragged)["layout"]["yaxis"]["range"])
+    for _ in range(12):
+        dragged.controls["scale"].value = 10 ** rng.uniform(-2, 2)
+        dragged.controls["minutes"].value = rng.integers(1, 121)
+        fresh = explorer()
+        fresh.set(**dragged.values)
+        layout, curve = on_screen(dragged)["layout"], dragged.figure.data[0]
+        assert layout == on_screen(fresh)["layout"]
+        low, high = layout["yaxis"]["range"]
+        assert low <= min(curve.y) and max(curve.y) <= high and np.ptp(curve.y) > 0.4 * (high - low)
+        assert np.log2((high - low) / first) == pytest.approx(round(np.log2((high - low) / first)))
+        assert layout["xaxis"]["range"][1] == pytest.approx(1.02 * dragged.values["minutes"])
 
 
-def test_a_drag_that_hides_most_of_the_data_widens_the_axes():
-    explorer = kp.plot.Explorer(parabola, scale=kp.plot.Slider(0.2, 0.1, 5))
-    explorer.controls["scale"].value = 5
-    assert on_screen(explorer)["layout"]["yaxis"]["range"][1] > 80
+def test_the_earlier_case_is_dimmed_while_a_long_one_is_computed():
+    def draw(scale):
+        with execution.progress_bar(1, "steps", shown=False):
+            during.append(scale > 1 and explorer._screen.dimmed)
+        return parabola(scale)
+
+    during = []
+    explorer = kp.plot.Explorer(draw, scale=kp.plot.Slider(1.0, 0.1, 5))
+    assert not explorer._screen.dimmed
+    explorer.controls["scale"].value = 3
+    assert during == [False, True] and not explorer._screen.dimmed
 
 
 def test_an_interrupted_case_leaves_the_old_chart_marked_as_stale():
