@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import kepler_ppp as kp
-from tests.real_sets import cold_starts, errors_and_sigmas, reference_track_m, station
+from tests.helpers.real_sets import cold_starts, errors_and_sigmas, reference_track_m, station
 
 _ROW = "  {:<38}" + "{:>9}" * 9
 _CASES = [

@@ -7,7 +7,7 @@ import numpy as np
 
 import kepler_ppp as kp
 from kepler_support import doors
-from tests.hard_hours import hard_hour
+from tests.helpers.hard_hours import hard_hour
 
 HOURS = 200
 

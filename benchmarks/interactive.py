@@ -8,7 +8,7 @@ from typing import Any
 
 from benchmarks.timing import report
 from kepler_support.cli import runner
-from tests import jupyter_lab
+from tests.helpers import jupyter_lab
 
 _WATCH = """() => {
     window.waited = 0;

@@ -8,7 +8,7 @@ from pathlib import Path
 import hatanaka
 
 from benchmarks.timing import best_times_s, peak_memory, report
-from tests import rtklib
+from tests.helpers import rtklib
 
 _FILES = {
     "day.obs": "ESBC/*MO.crx.gz",

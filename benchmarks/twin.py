@@ -13,7 +13,7 @@ import numpy as np
 import kepler_ppp as kp
 from benchmarks.timing import best_times_s, report
 from kepler_support.plot import recording
-from tests.twin_worlds import (
+from tests.helpers.twin_worlds import (
     REAL_DAYS,
     SYSTEMS,
     advice,

@@ -11,7 +11,7 @@ import numpy as np
 import kepler_ppp as kp
 from benchmarks.release import unpack_release
 from benchmarks.timing import report
-from tests.drawn_waits import CASES, dense_day_s, holds, quantile, studies
+from tests.helpers.drawn_waits import CASES, dense_day_s, holds, quantile, studies
 
 _PROGRAM = """
 import time

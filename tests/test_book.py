@@ -9,13 +9,13 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import unquote, urldefrag
 
-import jupyter_lab
 import numpy as np
 import pytest
 from bs4 import BeautifulSoup
 from playwright.sync_api import expect
 
 from kepler_support.cli import runner
+from tests.helpers import jupyter_lab
 
 ROOT = Path(__file__).parent.parent
 pytestmark = pytest.mark.slow

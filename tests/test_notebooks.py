@@ -14,12 +14,12 @@ import numpy as np
 import pytest
 import recordings
 import refresh_notebooks
-import twin_worlds
 
 import kepler_ppp as kp
 from kepler_support.cli import checksums, parameters, runner
 from kepler_support.cli import main as cli
 from kepler_support.plot import recording
+from tests.helpers import twin_worlds
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
 GLOSSARY = "B_symbols.ipynb"

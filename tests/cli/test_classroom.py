@@ -2,7 +2,6 @@
 
 import re
 
-import jupyter_lab
 import nbformat
 import psutil
 import pytest
@@ -11,6 +10,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from kepler_support.cli import main as cli
+from tests.helpers import jupyter_lab
 
 pytestmark = [
     pytest.mark.slow,

@@ -3,13 +3,13 @@ import sys
 from dataclasses import replace
 
 import numpy as np
-import published
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from statistics_of_errors import assert_standard_normal
 
 import kepler_ppp as kp
+from tests.helpers import published
+from tests.helpers.statistics_of_errors import assert_standard_normal
 
 SILENT = {
     f"{name}_m": 0

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from statistics_of_errors import assert_chi2_mean, assert_standard_normal
 
 import kepler_ppp as kp
+from tests.helpers.statistics_of_errors import assert_chi2_mean, assert_standard_normal
 
 DRIVE = kp.Scenario(motion="velocity", route="drive", outage_s=(300, 10))
 

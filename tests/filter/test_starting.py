@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from statistics_of_errors import assert_chi2_mean, assert_standard_normal
 
 import kepler_ppp as kp
+from tests.helpers.statistics_of_errors import assert_chi2_mean, assert_standard_normal
 
 NAMED_BANDS = ("E1", "E5a", "E5b", "E5", "E6")
 

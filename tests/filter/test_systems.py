@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from statistics_of_errors import assert_chi2_mean
 
 import kepler_ppp as kp
+from tests.helpers.statistics_of_errors import assert_chi2_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
 BOTH = kp.Scenario(

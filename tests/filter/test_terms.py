@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from statistics_of_errors import assert_chi2_mean, assert_standard_normal
 
 import kepler_ppp as kp
+from tests.helpers.statistics_of_errors import assert_chi2_mean, assert_standard_normal
 
 SHELL = kp.Shell(120, 12, 1, altitude_m=1e6, inclination_deg=55)
 

@@ -2,15 +2,15 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
-import published
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from statistics_of_errors import assert_chi2_mean
 
 import kepler_ppp as kp
 from kepler_support.integers.fixing import nearest
+from tests.helpers import published
+from tests.helpers.statistics_of_errors import assert_chi2_mean
 
 
 @pytest.mark.parametrize(("floats", "covariance", "best", "norms"), published.LAMBDA)

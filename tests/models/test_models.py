@@ -1,5 +1,4 @@
 import numpy as np
-import published
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,6 +12,7 @@ from kepler_support.models.signal_path import at_transmission
 from kepler_support.models.tables import Series
 from kepler_support.models.tides import solid_tide_m
 from kepler_support.simulation.processes import Processes
+from tests.helpers import published
 
 
 def gps_time(utc):

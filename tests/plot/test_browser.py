@@ -1,12 +1,12 @@
 import re
 from functools import partial
 
-import jupyter_lab
 import pytest
 from playwright.sync_api import expect
 
 import kepler_ppp as kp
 from kepler_support.cli import main as cli
+from tests.helpers import jupyter_lab
 
 pytestmark = pytest.mark.skipif(not jupyter_lab.CHROMIUM, reason="chromium is not on PATH")
 

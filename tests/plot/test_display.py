@@ -6,12 +6,12 @@ import matplotlib
 import numpy as np
 import plotly.graph_objects as go
 import pytest
-import typeset
 from PIL import Image
 
 import kepler_ppp as kp
 from kepler_support.core.constants import BANDS
 from kepler_support.plot import export, recording, static
+from tests.helpers import typeset
 
 
 def parabola(scale=1.0):

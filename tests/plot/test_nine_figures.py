@@ -5,10 +5,10 @@ import csv
 
 import numpy as np
 import pytest
-import typeset
 
 import kepler_ppp as kp
 from kepler_support.cli import editions, runner
+from tests.helpers import typeset
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
 GPS = {"world": "rough real time", "orbits": "gps", "bands": ["L1", "L2"], "interval_s": 30}

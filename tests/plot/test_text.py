@@ -3,10 +3,10 @@
 import numpy as np
 import plotly.graph_objects as go
 import pytest
-import typeset
 from PIL import Image
 
 import kepler_ppp as kp
+from tests.helpers import typeset
 
 SYSTEMS = ["GPS", "Galileo", "Kepler", "GLONASS", "BeiDou", "QZSS"]
 LONG = "the accuracy that lane keeping of a car needs, 20 cm"

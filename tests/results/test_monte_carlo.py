@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from statistics_of_errors import assert_chi2_mean, assert_standard_normal
 
 import kepler_ppp as kp
+from tests.helpers.statistics_of_errors import assert_chi2_mean, assert_standard_normal
 
 TODAY = kp.Scenario(
     orbits="gps", bands=("L1", "L2"), code_noise_m=0.3, interval_s=30, duration_s=1800,

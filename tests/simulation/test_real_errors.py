@@ -7,10 +7,10 @@ import warnings
 
 import numpy as np
 import pytest
-from statistics_of_errors import assert_chi2_mean, assert_standard_normal
 
 import kepler_ppp as kp
 from kepler_support.records.fields import plain
+from tests.helpers.statistics_of_errors import assert_chi2_mean, assert_standard_normal
 
 SHELL = kp.Shell(120, 12, 1, 1e6, 55)
 ECHOES = {

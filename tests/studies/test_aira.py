@@ -3,10 +3,10 @@
 import ast
 
 import pytest
-from real_sets import arguments
 
 import kepler_ppp as kp
 from kepler_support.cli import runner
+from tests.helpers.real_sets import arguments
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
 BANDS = {"GE": ("E1", "E5a", "L1", "L2"), "G": ("L1", "L2"), "E": ("E1", "E5a")}

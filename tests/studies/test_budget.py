@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import typeset
 from scipy import stats
 
 import kepler_ppp as kp
+from tests.helpers import typeset
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
 SHORT = kp.Scenario(duration_s=300, interval_s=20)

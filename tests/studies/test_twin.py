@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from statistics_of_errors import assert_chi2_mean
-from twin_worlds import SOURCES, advice, made_worlds, moved, waits_s
 
 import kepler_ppp as kp
 from kepler_support.filter.layout import Catalogue
 from kepler_support.filter.steps import Setup
+from tests.helpers.statistics_of_errors import assert_chi2_mean
+from tests.helpers.twin_worlds import SOURCES, advice, made_worlds, moved, waits_s
 
 pytestmark = pytest.mark.filterwarnings("ignore:these levels of the twin are assumed")
 GOOD = kp.WORLDS["final products"]

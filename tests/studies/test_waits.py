@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from drawn_waits import CASES, dense_day_s, drawn_errors_m, holds, quantile, studies, study_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -16,6 +15,15 @@ import kepler_ppp as kp
 from kepler_support.results import intervals
 from kepler_support.results.intervals import Interval, Wait
 from kepler_support.studies import stopping
+from tests.helpers.drawn_waits import (
+    CASES,
+    dense_day_s,
+    drawn_errors_m,
+    holds,
+    quantile,
+    studies,
+    study_of,
+)
 
 KEPLER = replace(CASES["Kepler"], duration_s=3600)
 SHORT = kp.Scenario(interval_s=10, duration_s=1200)

@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 import pytest
-from real_sets import station
 
 import kepler_ppp as kp
 from kepler_support.cli import runner
 from kepler_support.studies.twin import changes, place, series
+from tests.helpers.real_sets import station
 
 pytestmark = pytest.mark.filterwarnings("ignore:these levels of the twin are assumed")
 

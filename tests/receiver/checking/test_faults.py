@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hard_hours import hard_hour
 
 import kepler_ppp as kp
 from kepler_support.core import execution
@@ -13,6 +12,7 @@ from kepler_support.models import frames
 from kepler_support.receiver.checking import faults
 from kepler_support.receiver.formats import rinex_writing
 from kepler_support.receiver.loading import cleaning
+from tests.helpers.hard_hours import hard_hour
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
 RECEIVER = kp.Scenario(

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from real_sets import cold_starts, errors_and_sigmas, reference_track_m, station
 
 import kepler_ppp as kp
+from tests.helpers.real_sets import cold_starts, errors_and_sigmas, reference_track_m, station
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
 

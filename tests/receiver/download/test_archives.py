@@ -5,14 +5,14 @@ import os
 import time
 from datetime import UTC, date, datetime
 
-import loopback
 import ncompress
 import pytest
-from loopback import CONTENTS
 
 import kepler_ppp as kp
 from kepler_support.models.timescale import gps_seconds
 from kepler_support.receiver.download import archives
+from tests.helpers import loopback
+from tests.helpers.loopback import CONTENTS
 
 PUBLISHED = dict(archives.ADDRESSES)
 HOUR_S, DAY_S = 3600, 86_400

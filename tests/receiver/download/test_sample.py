@@ -7,14 +7,14 @@ import io
 import json
 import socket
 
-import loopback
 import ncompress
 import pytest
-from loopback import CONTENTS
 
 import kepler_ppp as kp
 from kepler_support.cli import main as cli
 from kepler_support.receiver.download import fetching, sample
+from tests.helpers import loopback
+from tests.helpers.loopback import CONTENTS
 
 ANTEX = CONTENTS["antennas"]
 PUBLISHED = list(sample.SOURCES.values())

@@ -11,7 +11,6 @@ from types import SimpleNamespace
 import hatanaka
 import numpy as np
 import pytest
-from joined_products import read_biases, read_clocks
 from test_formats import header, saved, short_file, unnoted
 
 import kepler_ppp as kp
@@ -24,6 +23,7 @@ from kepler_support.receiver.formats.clocks import read_clock_files
 from kepler_support.receiver.formats.observations import read_observations
 from kepler_support.receiver.formats.sp3 import read_sp3, read_sp3_files
 from kepler_support.receiver.loading import products
+from tests.helpers.joined_products import read_biases, read_clocks
 
 pytestmark = pytest.mark.filterwarnings("error::kepler_ppp.DataWarning")
 

@@ -13,7 +13,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from joined_products import read_biases, read_clocks
 
 import kepler_ppp as kp
 from kepler_support import doors
@@ -22,6 +21,7 @@ from kepler_support.receiver.formats import packing, text
 from kepler_support.receiver.formats.antex import read_antex
 from kepler_support.receiver.formats.observations import read_observations
 from kepler_support.receiver.formats.sp3 import read_sp3
+from tests.helpers.joined_products import read_biases, read_clocks
 
 READERS = {
     "observations": lambda path: read_observations(path, "E"),

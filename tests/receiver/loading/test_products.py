@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from real_sets import arguments, station
 
 import kepler_ppp as kp
 from kepler_support.models import ocean, timescale
@@ -15,6 +14,7 @@ from kepler_support.models.tables import Series
 from kepler_support.receiver.formats import rinex_writing
 from kepler_support.receiver.formats.blq import read_blq
 from kepler_support.receiver.formats.sp3 import read_sp3
+from tests.helpers.real_sets import arguments, station
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
 SCENARIO = kp.Scenario(start_s=14_400, duration_s=300, interval_s=10)

@@ -3,12 +3,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import rtklib
 
 import kepler_ppp as kp
 from kepler_support.receiver.formats import rinex_writing
 from kepler_support.receiver.formats.bias_sinex import Bias
 from kepler_support.receiver.loading.biases import _lookup, _specific
+from tests.helpers import rtklib
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
 RECEIVER = kp.Scenario(

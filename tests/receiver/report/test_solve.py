@@ -7,17 +7,15 @@ import re
 import shutil
 from dataclasses import replace
 
-import jupyter_lab
-import loopback
 import numpy as np
 import pytest
-import real_sets
 
 import kepler_ppp as kp
 from kepler_support.cli import main as cli
 from kepler_support.receiver.download import archives
 from kepler_support.receiver.formats import text
 from kepler_support.receiver.report import page
+from tests.helpers import jupyter_lab, loopback, real_sets
 
 RECEIVER = kp.Scenario(
     start_s=14_400, duration_s=1800, interval_s=30, bands=("E1", "E5a", "L1", "L2"),

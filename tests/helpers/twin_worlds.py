@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import kepler_ppp as kp
-from tests.real_sets import arguments, cold_starts
+from tests.helpers.real_sets import arguments, cold_starts
 
 DAY = {"duration_s": 86_370, "interval_s": 30}
 REAL_DAYS = "ESBC", "BOR1 CODE", "BOR1 GRG"
