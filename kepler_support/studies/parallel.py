@@ -202,6 +202,10 @@ def _reissue(packed: bytes | None) -> None:
         main = vars(sys.modules["__main__"])
         module = next((one for one in modules if one.get("__file__") == file), main)
         shown = module.setdefault("__warningregistry__", {})
+        try:
+            category(words)
+        except TypeError:  # a user's class that takes other arguments
+            category = next(base for base in category.__mro__ if base.__module__ == "builtins")
         warnings.warn_explicit(words, category, file, line, module["__name__"], shown)
 
 
