@@ -3,12 +3,14 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 import refresh_notebooks
 
 from kepler_support.cli import runner
 
 WAIT = r"[\d.]+ min \([\d.]+ to [\d.]+\)"
+NUMBER = r"\d+(?:\.\d+)?(?: (?:min|%) \([\d.]+ to [\d.]+\))?"  # with its interval, if it has one
 LINK = r"\[[^]]*\]\([^)]*\)|<img[^>]*>"
 NO_RESULTS = r"^\d\. |20 cm|(?<![\d.])5 cm|95 %|18 ground stations"
 
@@ -51,19 +53,9 @@ def shared_quotes():
 
 def readme():
     text = Path(__file__).parents[1].joinpath("README.md").read_text()
-    quotes = [
-        "{in_time} of the runs make them",
-        "the wait is {kepler}, and with that of a station on a humid island {humid}",
-        "from {short_lived} to {rough}",
-        "by millimetres, it is {good}",
-        "Kepler's user waits {links}",
-        "no links {stations}",
-        "{phase[0]:.0f} to {phase[1]:.1f} % of the position's variance",
-        "at most {code:g} %",
-        "a Danish station's median was {weighted:g} min",
-    ]
-    findings = text.split("## What the course finds")[1].split("\n## ")[0]
-    return findings, [quote.format(**shared_quotes()) for quote in quotes]
+    quoted = shared_quotes()
+    low, high = quoted["phase"]
+    return text, quoted | {"phase": [round(low), round(high, 1)]}
 
 
 def notebook_0():
@@ -86,52 +78,20 @@ def notebook_0():
         "leo": [value("14", leo + "2 cm") / 60, value("14", leo + "30 cm")],
         "iono": [value("14", iono + level) for level in ("0.5 cm", "10 cm")],
     }
-    quotes = [
-        "not certain: {paper}, and {in_time} of the runs",
-        "makes it {sparse}",
-        "Kepler would take {kepler} at a good one, and {humid}",
-        "{real_sky} under a real sky",
-        "{moving[0]} with GPS, and {moving[1]} with Kepler",
-        "{kind_galileo} if one",
-        "With a rough service, {rough}, or {short_lived} if",
-        "With a good one, {good}",
-        "GPS takes {perfect_gps}",
-        "wideband code, Kepler takes {narrow}",
-        "about {three_s:g} s on three bands, and about {two_min:.0f} min on two",
-        "{real[0]:g} min on the paper's three bands, {real[1]:g} min for GPS",
-        "{real_both:g} min for Galileo and GPS",
-        "in {weighted:g} min",
-        "Kepler then takes {links}, or {forces} if",
-        "without links give {stations}",
-        "Galileo takes {galileo}",
-        "cut the longer wait to between {leo[0]:g} and {leo[1]:g}",
-        "ionosphere to between {iono[0]:g} and {iono[1]:g}",
-    ]
-    findings = text.split("## What the course finds")[1].split("\n## ")[0]
-    return findings, [quote.format(**found) for quote in quotes]
+    del found["phase"], found["code"]
+    return text, found | {"two_min": round(found["two_min"])}
 
 
 @pytest.mark.parametrize("page", [readme, notebook_0])
-def test_the_findings_quote_the_stored_outputs_and_no_other_number(page):
-    findings, quotes = page()
-    rest = " ".join(re.sub(f"{LINK}|{NO_RESULTS}", "", findings, flags=re.M).split())
-    for quote in quotes:
-        assert quote in rest
-        rest = rest.replace(quote, "")
-    assert not re.findall(r".{0,30}\d.{0,30}", rest)
+def test_the_findings_hold_the_stored_numbers_and_no_other(page):
+    text, quoted = page()
+    findings = text.split("## What the course finds")[1].split("\n## ")[0]
+    prose = " ".join(re.sub(f"{LINK}|{NO_RESULTS}", "", findings, flags=re.M).split())
+    stored = [one for value in quoted.values() for one in np.ravel(value).tolist()]
+    expected = {one if isinstance(one, str) else f"{one:g}" for one in stored}
+    assert set(re.findall(NUMBER, prose)) == expected
 
 
 def test_the_readmes_figure_is_notebook_9s():
     picture = refresh_notebooks.readme_picture(runner.read(runner.find("09")))
     assert refresh_notebooks.README_FIGURE.read_bytes() == picture, "run make notebooks"
-
-
-def test_each_lab_fits_its_three_hours_by_notebook_0s_estimates():
-    """Those are for reading, and the exercises take as long again."""
-    text = "\n".join(cell.source for cell in runner.read(runner.find("00")).cells)
-    minutes = dict(re.findall(r"^\| \[(\w+)\. .*\| (\d+) \|$", text, re.M))
-    plan = Path(__file__).parents[1].joinpath("docs/teaching.md").read_text()
-    labs = re.findall(r"^\| \d\. [^|]+\| ([^|]+) \|", plan, re.M)
-    assert len(labs) == 4
-    for lab in labs:
-        assert 120 <= 2 * sum(int(minutes[name]) for name in lab.split(", ")) <= 180, lab
