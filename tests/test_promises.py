@@ -5,6 +5,7 @@ Each record in `releases/` is what this file printed when it was run as a script
 
 import contextlib
 import dataclasses
+import functools
 import inspect
 import io
 import json
@@ -60,12 +61,14 @@ RUNS = {
 RECORDS = sorted(Path(__file__).with_name("releases").glob("*.json"))
 
 
+@functools.cache
 def positions(name):
     fields, options = RUNS[name]
     solution = kp.solve(kp.simulate(kp.Scenario(**fields), 1), **options)
     return solution.position_m[[0, 30, -1]].round(6).tolist()
 
 
+@functools.cache
 def batch_positions():
     return kp.monte_carlo(kp.Scenario(duration_s=100), 3, 2).position_m[:, -1].round(6).tolist()
 
@@ -92,6 +95,7 @@ def layout_names():
     return {kind: [layout[kind].shape, layout.indices(kind)[[0, -1]].tolist()] for kind in kinds}
 
 
+@functools.cache
 def signatures():
     """Each public name's arguments; classes of results are read, and so list their attributes."""
     things = {name: getattr(kp, name) for name in kp.__all__}
@@ -113,6 +117,7 @@ def signatures():
     }
 
 
+@functools.cache
 def notebook_parameters():
     found = {}
     for path in runner.shipped():
@@ -122,6 +127,7 @@ def notebook_parameters():
     return found
 
 
+@functools.cache
 def flags():
     commands = cli._parser()._subparsers._group_actions[0].choices
     return {name: re.findall(r"\[(-[-\w]+)", sub.format_usage()) for name, sub in commands.items()}
@@ -187,9 +193,15 @@ def test_flags_and_notebook_parameters_stay(released):
         assert {name: now[notebook][name] for name in old} == old
 
 
-def test_files_keep_their_form(released, tmp_path):
+@functools.cache
+def stored_with(assume_json):
+    with tempfile.TemporaryDirectory() as folder:
+        return stored(folder, json.loads(assume_json))
+
+
+def test_files_keep_their_form(released):
     old = released["files"]
-    now = stored(tmp_path, old.get("assume"))
+    now = stored_with(json.dumps(old.get("assume")))
     assert now["columns"][: len(old["columns"])] == old["columns"]
     assert now["position_m"] == pytest.approx(old["position_m"], abs=0.002)
     assert kp.Scenario(**released["run.json"]["parameters"]) == kp.Scenario()
