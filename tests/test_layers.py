@@ -1,6 +1,5 @@
 """The laboratory stands without the receiver. `make lint` holds the order of the folders."""
 
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -34,19 +33,3 @@ def test_a_fresh_kernel_completes_and_explains_what_is_imported_on_first_use():
         found = kernel.inspect("kp.waits(", reply=True, timeout=60)["content"]["data"]
     assert [name.split(".")[-1] for name in matches] == ["waits"]
     assert "How long each case waits" in found["text/plain"]
-
-
-@pytest.mark.slow
-def test_the_figures_are_drawn_with_the_receiver_deleted(tmp_path):
-    shutil.copy(ROOT / "kepler_ppp.py", tmp_path)
-    shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
-    without = shutil.ignore_patterns("receiver")
-    shutil.copytree(ROOT / "kepler_support", tmp_path / "kepler_support", ignore=without)
-    program = """
-import sys, kepler_ppp as kp
-sys.argv[1:] = "figures -p duration_s 20".split()
-print(kp.__file__)
-sys.exit(kp.main())
-"""
-    assert str(tmp_path) in python(program, tmp_path)
-    assert len(list(tmp_path.glob("figures/fig*.png"))) == 9

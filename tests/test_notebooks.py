@@ -17,43 +17,33 @@ import refresh_notebooks
 
 import kepler_ppp as kp
 from kepler_support.cli import checksums, parameters, runner
-from kepler_support.cli import main as cli
 from kepler_support.plot import recording
-from tests.helpers import twin_worlds
+from tests.helpers import cells, twin_worlds
+from tests.helpers.commands import given_to_the_notebook
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
 GLOSSARY = "B_symbols.ipynb"
 LESSONS = [path for path in runner.shipped() if path.name != GLOSSARY]
 each_notebook = pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
+# The later ones take long to set up, or to solve their exercises.
+each_lesson = pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(
+            path, marks=[pytest.mark.slow] if "07" <= path.name < "A" else [], id=path.stem
+        )
+        for path in LESSONS
+    ],
+)
 
 
-def tagged(path, *tags):
-    return [
-        c.source for c in runner.read(path).cells if set(tags) & set(c.metadata.get("tags", []))
-    ]
-
-
-@functools.cache
-def prepared(path):
-    names = {}
-    for source in tagged(path, "parameters", "setup", "paper-figure"):
-        exec(source, names)
-    return names
-
-
-def last_value(source, names):
-    """Run a cell, and give what its last line would show."""
-    *body, last = ast.parse(source).body
-    if not isinstance(last, ast.Expr):
-        return exec(source, names)
-    exec(ast.unparse(ast.Module(body, [])), names)
-    return eval(ast.unparse(last), names)
+prepared = functools.cache(cells.set_up)
 
 
 @functools.cache
 def explorer_of(path):
-    (source,) = tagged(path, "sliders")
-    return last_value(source, prepared(path))
+    (source,) = cells.sources(path, "sliders")
+    return cells.run(source, prepared(path))
 
 
 def move(control):
@@ -73,8 +63,8 @@ def move(control):
 
 def exercises(path):
     """Each one's starter, check, wrong answer and solution, and what that is said to print."""
-    cells = runner.read(path).cells
-    for starter, check, folded in zip(cells, cells[1:], cells[2:], strict=False):
+    found = cells.read(path).cells
+    for starter, check, folded in zip(found, found[1:], found[2:], strict=False):
         if "exercise" in starter.metadata.get("tags", []):
             solution = re.search(
                 r"<summary>Solution</summary>\s*```python\n(.*?)```", folded.source, re.S
@@ -90,24 +80,24 @@ def exercises(path):
             )
 
 
-@each_notebook
+@each_lesson
 def test_each_check_accepts_the_solution_and_refuses_a_wrong_answer(path):
     found = list(exercises(path))
-    assert len(found) == len(tagged(path, "check")) >= (1 if path.name[:2] == "00" else 2)
+    assert len(found) == len(cells.sources(path, "check")) >= (1 if path.name[:2] == "00" else 2)
     for starter, check, wrong, solution, said in found:
         names = dict(prepared(path))
-        exec(starter, names)
-        assert not last_value(check, names).right, starter
-        exec(wrong, names)
-        assert last_value(check, names).words.startswith("Not yet."), wrong
+        cells.run(starter, names)
+        assert not cells.run(check, names).right, starter
+        cells.run(wrong, names)
+        assert cells.run(check, names).words.startswith("Not yet."), wrong
         with contextlib.redirect_stdout(io.StringIO()) as printed:
-            shown = last_value(solution, names)
+            shown = cells.run(solution, names)
         assert printed.getvalue() or shown is not None, solution
         assert said is None or printed.getvalue().split() == said.split(), printed.getvalue()
-        assert last_value(check, names).right, solution
+        assert cells.run(check, names).right, solution
 
 
-@each_notebook
+@each_lesson
 def test_each_check_answers_a_wrong_shape_or_type_kindly(path):
     for starter, check, *_ in exercises(path):
         tree = ast.parse(starter).body
@@ -116,10 +106,10 @@ def test_each_check_answers_a_wrong_shape_or_type_kindly(path):
         functions = [] if answers else [n.name for n in tree if isinstance(n, ast.FunctionDef)]
         assert answers or functions, starter
         names = dict(prepared(path))
-        exec(starter, names)
+        cells.run(starter, names)
         for odd in "about 3", np.ones((2, 5)):
             names |= dict.fromkeys(answers, odd) | dict.fromkeys(functions, lambda *_, v=odd: v)
-            assert last_value(check, names).words.startswith("Not yet."), check
+            assert cells.run(check, names).words.startswith("Not yet."), check
 
 
 def names_bound_by(source):
@@ -129,8 +119,7 @@ def names_bound_by(source):
 
 @each_notebook
 def test_no_exercise_overwrites_a_name_of_the_lesson(path):
-    code = [cell.source for cell in runner.read(path).cells if cell.cell_type == "code"]
-    lesson = set(code) - set(tagged(path, "exercise", "check"))
+    lesson = set(cells.sources(path)) - set(cells.sources(path, "exercise", "check"))
     taken = set().union(*map(names_bound_by, lesson))
     for starter, check, _, solution, _ in exercises(path):
         assert not taken & names_bound_by(f"{starter}\n{check}\n{solution}"), starter
@@ -138,7 +127,7 @@ def test_no_exercise_overwrites_a_name_of_the_lesson(path):
 
 @each_notebook
 def test_no_check_shows_its_answer_at_a_glance(path):
-    for check in tagged(path, "check"):
+    for check in cells.sources(path, "check"):
         expected = ast.parse(check).body[-1].value.args[1]
         names = {node.id for node in ast.walk(expected) if isinstance(node, ast.Name)}
         assert names - {"np"} or expected.value.startswith("sealed:"), check
@@ -159,23 +148,22 @@ def test_no_check_shows_its_answer_at_a_glance(path):
 def test_near_misses_are_refused_without_a_traceback(number, index, answer):
     starter, check, *_ = list(exercises(runner.find(number)))[index]
     names = dict(prepared(runner.find(number)))
-    exec(f"{starter}\n{answer}", names)
-    assert last_value(check, names).words.startswith("Not yet.")
+    cells.run(f"{starter}\n{answer}", names)
+    assert cells.run(check, names).words.startswith("Not yet.")
 
 
 @pytest.mark.parametrize("number", ["01", "02", "03", "04", "06", "07", "A", "C"])
+@pytest.mark.slow
 def test_a_cell_that_is_run_again_after_the_exercises_draws_the_same_figure(number):
     def drawn(source):
-        shown = last_value(source, names)
+        shown = cells.run(source, names)
         return shown.figure().to_json() if hasattr(shown, "to_dict") else None
 
-    names, cells = {}, runner.read(runner.find(number)).cells
-    lesson = [
-        c for c in cells if c.cell_type == "code" and "check" not in c.metadata.get("tags", [])
-    ]
+    names = {}
+    lesson = [cell for cell in cells.code(number) if "check" not in cell.metadata.get("tags", [])]
     first = [(cell.source, drawn(cell.source)) for cell in lesson]
     for starter, check, _, solution, _ in exercises(runner.find(number)):
-        exec(f"{starter}\n{solution}\n{check}", names)
+        cells.run(f"{starter}\n{solution}\n{check}", names)
     for source, figure in first:
         assert figure is None or drawn(source) == figure, source
 
@@ -222,16 +210,16 @@ def test_every_control_and_preset_changes_the_figure(path):
 
 @each_notebook
 def test_committed_notebooks_are_small_and_show_their_figures(path):
-    cells = runner.read(path).cells
+    stored = runner.read(path).cells
     kinds = {
-        kind for c in cells for output in c.get("outputs", []) for kind in output.get("data", {})
+        kind for c in stored for output in c.get("outputs", []) for kind in output.get("data", {})
     }
     assert "image/png" in kinds and not any(kind.startswith("application/") for kind in kinds)
-    assert all(cell.execution_count for cell in cells if cell.cell_type == "code")
+    assert all(cell.execution_count for cell in stored if cell.cell_type == "code")
     assert path.stat().st_size < 1e6
-    assert f"]({GLOSSARY})" in cells[0].source
-    assert sum(cell.source.count("default parameters") for cell in cells) <= 1
-    for cell in cells:
+    assert f"]({GLOSSARY})" in stored[0].source
+    assert sum(cell.source.count("default parameters") for cell in stored) <= 1
+    for cell in stored:
         if cell.cell_type == "code" and not cell.metadata.get("jupyter", {}).get("source_hidden"):
             assert len(cell.source.splitlines()) <= 25, cell.source
 
@@ -254,8 +242,22 @@ def assert_part_of(fresh, kept, where):
         assert fresh == kept, where
 
 
+@pytest.fixture(scope="module")
+def load_once():
+    """Three notebooks load the same day."""
+    loaded, load = {}, kp.load
+
+    def once(*given, **named):
+        if (key := repr([given, sorted(named.items())])) not in loaded:
+            loaded[key] = load(*given, **named)
+        return loaded[key]
+
+    return once
+
+
 @pytest.mark.parametrize("stem", refresh_notebooks.REAL)
-def test_what_is_recorded_is_what_the_real_data_gives(data, stem, monkeypatch):
+@pytest.mark.slow
+def test_what_is_recorded_is_what_the_real_data_gives(data, stem, monkeypatch, load_once):
     """If not, `make notebooks` renews it. Of the cold starts, this repeats one."""
 
     def compared(recording, compute):
@@ -269,14 +271,15 @@ def test_what_is_recorded_is_what_the_real_data_gives(data, stem, monkeypatch):
     name = "07" if stem == "C_twin" else stem[:2]
     kept, of, done = kp.plot.Recording(name, live=False), kp.plot.Recording.of, set()
     monkeypatch.setattr(kp.plot.Recording, "of", compared)
-    path, names = runner.find(stem), {}
-    exec(*tagged(path, "parameters"), names)
-    names |= refresh_notebooks.real_parameters(data, stem)
-    for source in tagged(path, "setup"):
-        exec(source, names)
+    monkeypatch.setattr(kp, "load", load_once)
+    path = runner.find(stem)
+    names = {}
+    cells.run_all(
+        cells.code(path, *cells.SETUP), names, **refresh_notebooks.real_parameters(data, stem)
+    )
     assert names["record"].live and done == set(re.findall(r"record\.of\((\w+)", path.read_text()))
     if "starts" in names:  # with the files, the sliders solve afresh
-        explorer = last_value(*tagged(path, "sliders"), names)
+        explorer = cells.run(*cells.sources(path, "sliders"), names)
         explorer.set(**explorer.presets["It might be moving"])
         assert explorer.message == ""
 
@@ -301,6 +304,7 @@ def test_what_the_tool_recorded_is_what_the_real_data_gives(data, stem):
         assert_part_of(fresh, kept[key], f"make notebooks: {key}")
 
 
+@pytest.mark.slow
 def test_the_twins_recorded_waits_are_what_the_real_data_gives(data):
     """If not, `make benchmark ARGS=twin` renews them. This repeats one of them."""
     run = twin_worlds.real_run(data, "WTZZ", "E")
@@ -311,13 +315,8 @@ def notebook_on(folder, number="C", **fields):
     """Its names, after it has run on the files of a simulated receiver."""
     scenario = kp.Scenario(**kp.WORLDS["final products"] | {"interval_s": 60} | fields)
     files = kp.write_files(kp.simulate(scenario), folder)
-    names, cells = {}, runner.read(runner.find(number)).cells
-    for cell in cells:
-        if cell.cell_type == "code":
-            last_value(cell.source, names)
-        if "parameters" in cell.metadata.get("tags", []):
-            names |= {kind: files[kind] for kind in files.keys() & names.keys()}
-    return names
+    listed = parameters.declared(cells.read(number))
+    return cells.run_all(cells.code(number), **{k: files[k] for k in files.keys() & listed.keys()})
 
 
 @pytest.mark.slow
@@ -341,6 +340,7 @@ def test_notebook_c_names_the_errors_that_limit_a_site(tmp_path, capsys, group, 
         ("this one moves", {"duration_s": 2400, "motion": "velocity", "route": "drive"}),
     ],
 )
+@pytest.mark.slow
 def test_notebook_c_says_why_files_have_no_twin_and_goes_on(tmp_path, capsys, reason, fields):
     names = notebook_on(tmp_path, bands=("E1", "E5a"), **fields)
     assert reason in capsys.readouterr().out
@@ -350,8 +350,7 @@ def test_notebook_c_says_why_files_have_no_twin_and_goes_on(tmp_path, capsys, re
 
 @pytest.mark.parametrize("number", ["01", "02", "03", "04", "05", "06"])
 def test_the_papers_notebooks_start_from_the_papers_tables(number):
-    path, names = runner.find(number), {}
-    exec(*tagged(path, "parameters"), names)
+    names = cells.run_all(cells.code(number, "parameters"))
     for field in dataclasses.fields(kp.Scenario):
         if field.name in names:
             assert names[field.name] == pytest.approx(parameters.plain(field.default))
@@ -359,7 +358,7 @@ def test_the_papers_notebooks_start_from_the_papers_tables(number):
 
 @pytest.fixture(scope="module")
 def sliders_of_5():
-    return last_value(*tagged(runner.find("05"), "sliders"), prepared(runner.find("05")))
+    return cells.run(*cells.sources("05", "sliders"), prepared(runner.find("05")))
 
 
 def test_more_noise_never_shortens_the_first_wait_that_notebook_5_states(sliders_of_5):
@@ -393,11 +392,8 @@ def test_the_starting_case_shows_only_where_it_is_comparable(sliders_of_5, prese
 
 
 def test_the_tick_box_shows_and_removes_a_station_that_the_parameters_give():
-    path, names = runner.find("05"), {}
-    exec(*tagged(path, "parameters"), names)
-    names["other_fields"] = {"code_multipath_m": 0.4, "elevation_weights": True, "interval_s": 30}
-    for source in tagged(path, "setup", "paper-figure", "sliders"):
-        explorer = last_value(source, names)
+    station = {"code_multipath_m": 0.4, "elevation_weights": True, "interval_s": 30}
+    explorer = cells.run(*cells.sources("05", "sliders"), cells.set_up("05", other_fields=station))
     assert explorer.values["is_station"] and "code_multipath_m 0.4" in explorer.note
     explorer.set(is_station=False)
     assert "code_multipath_m" not in explorer.note and "elevation_weights" not in explorer.note
@@ -411,19 +407,19 @@ def test_the_sliders_compute_a_budget_only_when_it_is_chosen(sliders_of_5):
     sliders_of_5.set(figure="fig1_position")
 
 
-@pytest.mark.slow
-def test_the_command_under_the_sliders_regenerates_what_is_on_screen(tmp_path):
-    explorer = last_value(*tagged(runner.find("05"), "sliders"), prepared(runner.find("05")))
-    explorer.set(**explorer.presets["Today's GPS"])
+def test_the_command_under_the_sliders_regenerates_what_is_on_screen(sliders_of_5, tmp_path):
+    explorer = sliders_of_5
+    explorer.set(
+        **explorer._starting_case() | explorer.presets["Today's GPS"] | {"duration_s": 600}
+    )
     move(explorer.controls["tropo_walk_m"])
     _, *words = shlex.split(explorer.note)
-    assert cli.main([*words, "--out", str(tmp_path)]) == 0
-    pages = sorted(tmp_path.glob("*.html"))
-    assert len(pages) == len(explorer.controls["figure"].options) - 1 == 9
-    for page in pages:
-        explorer.set(figure=page.stem)
-        look = {"include_plotlyjs": "directory", "full_html": False, "div_id": page.stem}
-        assert explorer.figure.to_html({"showSendToCloud": False}, **look) in page.read_text()
+    names = cells.set_up("05", **given_to_the_notebook(*words, "--out", tmp_path))
+    assert len(names["figures"]) == len(explorer.controls["figure"].options) - 1 == 9
+    for name, plot in names["figures"].items():
+        explorer.set(figure=name)
+        assert explorer.figure.to_json() == names["of_all_cases"](plot).figure().to_json()
+    explorer.set(figure="fig1_position")
 
 
 @pytest.mark.parametrize(
@@ -448,10 +444,10 @@ def test_the_whole_program_is_made_of_the_parts_that_the_reader_built():
 def test_parameters_may_come_as_text(path):
     """As plain papermill passes lists, and as YAML reads 1e-3."""
     usual, typed = {}, {}
-    exec(*tagged(path, "parameters"), usual)
+    cells.run(*cells.sources(path, "parameters"), usual)
     del usual["__builtins__"]
     typed |= {name: str(value).lower() for name, value in usual.items()}
-    exec(tagged(path, "setup")[0], typed)
+    cells.run(cells.sources(path, "setup")[0], typed)
     assert {name: typed[name] for name in usual} == usual
 
 
@@ -469,13 +465,8 @@ def test_a_weak_system_blocks_no_other(tmp_path, number):
     """Three Galileo satellites are left. With orbits of another day, the error names those."""
 
     def set_up(**changes):
-        names, (defaults, *sources) = {}, tagged(runner.find(number), "parameters", "setup")
-        exec(defaults, names)
-        names |= {kind: files[kind] for kind in ("observations", "orbits", "clocks", "biases")}
-        names |= changes
-        for source in sources:
-            exec(source, names)
-        return names
+        given = {kind: files[kind] for kind in ("observations", "orbits", "clocks", "biases")}
+        return cells.set_up(number, **given | changes)
 
     signals = {"bands": ("E1", "E5a", "L1", "L2"), "code_noise_m": 0.2, "multipath_m": 0.03}
     scenario = kp.Scenario(**signals, multipath_walk_m=0.0003, interval_s=30, duration_s=900)

@@ -1,6 +1,5 @@
 """Users keep their copies of released notebooks, and those read today's recordings."""
 
-import ast
 import gzip
 import json
 import subprocess
@@ -11,6 +10,7 @@ import numpy as np
 import pytest
 
 from kepler_support.plot import recording
+from tests.helpers import cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
 STEMS = "07_real_receiver", "11_moving_receiver", "12_two_minutes_today"
@@ -32,49 +32,42 @@ def released(release, path):
         pytest.skip(f"needs git, and a history that holds the release {release}")
 
 
-def run_cell(source, names):
-    """What its last line would show."""
-    *body, last = ast.parse(source).body
-    if not isinstance(last, ast.Expr):
-        return exec(source, names)
-    exec(ast.unparse(ast.Module(body, [])), names)
-    return eval(ast.unparse(last), names)
+def released_code(release, stem):
+    notebook = nbformat.reads(released(release, f"notebooks/{stem}.ipynb").decode(), 4)
+    return cells.code(notebook)
+
+
+def distinct_copies(stem, releases):
+    """Each version of the notebook's code once."""
+    copies = (released_code(release, stem) for release in releases)
+    return {tuple(cell.source for cell in code): code for code in copies}.values()
 
 
 @pytest.mark.slow
-@each_notebook
-def test_a_released_notebook_runs_on_todays_code_and_recordings(release, stem):
-    notebook = nbformat.reads(released(release, f"notebooks/{stem}.ipynb").decode(), 4)
-    sources = [cell.source for cell in notebook.cells if cell.cell_type == "code"]
-    for many, few in FEWER_RUNS.get(stem[:2], {}).items():
-        assert sum(many in source for source in sources) == 1
-        sources = [source.replace(many, few) for source in sources]
-
-    names = {}
-    shown = [run_cell(source, names) for source in sources]
-    assert not names["record"].live
-    figures = [one.figure() for one in shown if hasattr(one, "to_dict")]
-    assert len(figures) >= 3 and all(figure.data for figure in figures)
-    (explorer,) = [one for one in shown if hasattr(one, "presets")]
-    start = dict(explorer.values)
-    for name, preset in explorer.presets.items():
-        explorer.set(**start | preset)
-        assert explorer.message == "", name
+@pytest.mark.parametrize("stem", STEMS)
+def test_a_released_notebook_runs_on_todays_code_and_recordings(stem):
+    for code in distinct_copies(stem, [release for release, one in COPIES if one == stem]):
+        for many, few in FEWER_RUNS.get(stem[:2], {}).items():
+            (cell,) = [cell for cell in code if many in cell.source]
+            cell.source = cell.source.replace(many, few)
+        names = cells.run_all(code)
+        assert not names["record"].live
+        figures = [one.figure() for one in names["Out"] if hasattr(one, "to_dict")]
+        assert len(figures) >= 3 and all(figure.data for figure in figures)
+        (explorer,) = [one for one in names["Out"] if hasattr(one, "presets")]
+        start = dict(explorer.values)
+        for name, preset in explorer.presets.items():
+            explorer.set(**start | preset)
+            assert explorer.message == "", name
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("stem", ["05_convergence", "06_residuals", "C_twin"])
-def test_a_copy_of_the_last_release_runs_with_its_own_checks_and_parameters(stem):
-    notebook = nbformat.reads(released("d850a35", f"notebooks/{stem}.ipynb").decode(), 4)
-    names = {"In": [""]}
-    for cell in notebook.cells:
-        sources = [cell.source] if cell.cell_type == "code" else []
-        if "other_fields = {}" in cell.source:
-            sources.append("# Parameters\ninterval_s = 20\nphase_noise_m = '2e-3'")
-        for source in sources:
-            names["In"].append(source)
-            run_cell(source, names)
-    assert stem == "C_twin" or (names["scenario"].interval_s, names["phase_noise_m"]) == (20, 0.002)
+def test_a_later_releases_copy_runs_with_its_own_checks_and_parameters(stem):
+    injected = None if stem == "C_twin" else "# Parameters\ninterval_s = 20\nphase_noise_m = '2e-3'"
+    for code in distinct_copies(stem, ["d850a35", "419dd29"]):
+        names = cells.run_all(code, {"In": [""]}, injected)
+        assert not injected or (names["scenario"].interval_s, names["phase_noise_m"]) == (20, 0.002)
 
 
 def assert_keeps(now, then, where):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import kepler_ppp as kp
-from kepler_support.cli import runner
+from tests.helpers import cells
 
 SHORT = kp.Scenario(duration_s=600, interval_s=10)
 
@@ -22,15 +22,11 @@ def no_processes(monkeypatch):
 
 def names_after(number, last_lines, **parameters):
     """Runs the parameters, the setup, and the cells that hold these lines."""
-    names = {}
-    for cell in runner.read(runner.find(number)).cells:
-        tags = cell.metadata.get("tags", [])
-        if cell.cell_type == "code" and ({"parameters", "setup"} & set(tags)):
-            exec(cell.source, names)
-            names |= parameters if "parameters" in tags else {}
-        elif cell.cell_type == "code" and any(line in cell.source for line in last_lines):
+    names = cells.set_up(number, **parameters)
+    for source in cells.sources(number):
+        if any(line in source for line in last_lines):
             names |= {"start_count": 2, "starts_s": [0, 7200]}
-            exec(cell.source, names)
+            cells.run(source, names)
     return names
 
 

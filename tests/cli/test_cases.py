@@ -3,35 +3,25 @@
 import json
 import re
 import shlex
-import shutil
 from pathlib import Path
 
 import pytest
 
 import kepler_ppp as kp
-from kepler_support.cli import figures, parameters, runner
-from kepler_support.cli import main as cli
+from kepler_support.cli import parameters, runner
+from tests.helpers import cells
+from tests.helpers.commands import command, given_to_the_notebook
 
 ROOT = Path(__file__).parents[2]
 LINE = kp.plot.Chart("").lines([0, 1], [0, 1])
 
 
-def command(*words):
-    return cli.main([str(word) for word in words])
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
-
-
 @pytest.fixture
-def given_to_the_notebook(monkeypatch, tmp_path):
-    """Runs the command, but not the notebook. Gives its cases, its seed and its width."""
+def reaching(tmp_path):
+    """The cases, the seed and the width that reach the notebook from these options."""
 
     def run(*words):
-        given = {}
-        monkeypatch.setattr(runner, "execute", lambda _, __, values, ___: given.update(values))
-        command("figures", "--out", tmp_path / "out", *words)
+        given = given_to_the_notebook("figures", *words, "--out", tmp_path / "out")
         fields = {name: given[name] for name in given.keys() & vars(kp.Scenario())}
         cases = kp.read_cases(given.get("cases"), **fields, **given["other_fields"])
         return cases, given["seed"], given.get("width_in")
@@ -81,21 +71,21 @@ def test_a_world_replaces_the_shared_fields_and_a_cases_own_replace_both():
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tests/releases/*.json")), ids=lambda p: p.stem)
-def test_the_record_of_any_release_is_drawn_again(given_to_the_notebook, tmp_path, path):
+def test_the_record_of_any_release_is_drawn_again(reaching, tmp_path, path):
     record = json.loads(path.read_text())["run.json"] | {"seed": 3}
     record["parameters"]["phase_noise_m"] = 0.01
     (tmp_path / "run.json").write_text(json.dumps(record), encoding="utf-8-sig")
-    found = given_to_the_notebook("--from", tmp_path / "run.json")
+    found = reaching("--from", tmp_path / "run.json")
     assert found == ({"": kp.Scenario(phase_noise_m=0.01)}, 3, None)
 
 
-def test_other_options_override_a_record_in_every_case(given_to_the_notebook, tmp_path):
+def test_other_options_override_a_record_in_every_case(reaching, tmp_path):
     cases = {"a": {"tropo_prior_m": 0.1}, "b": {"world": "good real time", "interval_s": 30}}
     kp.plot.save_run(tmp_path, kp.read_cases(cases), 2, {"line": LINE}, width_in=4)
-    assert given_to_the_notebook("--from", tmp_path) == (kp.read_cases(cases), 2, 4)
+    assert reaching("--from", tmp_path) == (kp.read_cases(cases), 2, 4)
     words = "--from", tmp_path, "-p", "interval_s", 5, "-p", "seed", 1, "--width-in", 6
     changed = {name: fields | {"interval_s": 5} for name, fields in cases.items()}
-    assert given_to_the_notebook(*words) == (kp.read_cases(changed), 1, 6)
+    assert reaching(*words) == (kp.read_cases(changed), 1, 6)
 
 
 def test_what_a_record_cannot_give_again_is_refused_by_name(tmp_path, capsys):
@@ -162,19 +152,44 @@ def test_the_command_keeps_the_record_by_the_same_rule(
     assert ("no longer describes mine" in capsys.readouterr().err) != is_kept
 
 
-@pytest.mark.slow
-def test_the_readmes_command_plain_papermill_and_the_record_give_the_same_files(tmp_path):
-    from test_papermill import papermill
-
+def test_the_readmes_command_and_its_record_reach_the_notebook_alike(reaching, tmp_path):
     (line,) = re.findall(
         r"kepler-ppp figures [^\n]*-p cases [^\n]*", (ROOT / "README.md").read_text()
     )
-    _, *words = shlex.split(line)
-    assert command(*words, "--out", tmp_path / "first") == 0
-    assert command("figures", "--from", tmp_path / "first", "--out", tmp_path / "again") == 0
-    pairs = words[1 : words.index("--out")]
-    source = shutil.copy(runner.find(figures.NOTEBOOK), tmp_path)
-    done = papermill(source, tmp_path, *pairs, "-p", "figure_dir", "plain")
-    assert done.returncode == 0, done.stderr
-    assert contents(tmp_path / "first") == contents(tmp_path / "again")
-    assert contents(tmp_path / "first") == contents(tmp_path / "plain")
+    cases, seed, _ = first = reaching(*shlex.split(line)[2:])
+    kp.plot.save_run(tmp_path, cases, seed, {})
+    assert len(cases) > 1 and reaching("--from", tmp_path) == first
+
+
+def test_shells_frequencies_and_levels_by_name_are_given_drawn_and_recorded(reaching, tmp_path):
+    scenario = kp.Scenario(
+        duration_s=10, bands=("E1", "E5a", 2492.028), elevation_mask_deg=[5, 10],
+        code_noise_m={"E1": 0.07, "E5a": 0.07, 2492.028: 0.1}, satellite_bias_m={"E": 0.05},
+        elevation_weights=True, tropo_prior_m=0.12, shells=[kp.Shell(120, 12, 1, 1e6, 55)],
+    )  # fmt: skip
+    line = kp.plot.figures_command(scenario)
+    assert '"{E1: 0.07, E5a: 0.07, 2492.028: 0.1}"' in line
+    assert '-p shells "[[120, 12, 1, 1000000.0, 55.0]]"' in line
+    figures = drawn_by_the_command(*shlex.split(line)[2:], "--out", tmp_path / "out")
+    assert "2492.03 MHz" in figures["fig2_clock"].to_json()
+    kp.plot.save_run(tmp_path, scenario, 0, {})
+    record = json.loads((tmp_path / "run.json").read_text(), parse_constant=pytest.fail)
+    assert kp.Scenario(**record["parameters"]) == scenario
+    assert reaching(*shlex.split(line)[2:])[0] == {"": scenario}
+    with pytest.raises(ValueError, match="decimal comma"):
+        parameters.parse([("code_noise_m", "{E1: 0,07, E5a: 0,07}")])
+
+
+def test_figures_from_real_orbits(tmp_path, data):
+    orbits = data / "products/COD0MGXFIN_20201770000_01D_05M_ORB.SP3"
+    figures = drawn_by_the_command(
+        "-p", "orbits", orbits, "-p", "interval_s", 30, "--out", tmp_path
+    )
+    assert len(figures) == 9
+    assert all(orbits.name in one.layout.title.subtitle.text for one in figures.values())
+
+
+def drawn_by_the_command(*words):
+    """Its figures by name, as notebook 5 makes them before it writes them."""
+    names = cells.set_up("05", **given_to_the_notebook("figures", *words))
+    return {name: names["of_all_cases"](plot).figure() for name, plot in names["figures"].items()}

@@ -100,30 +100,24 @@ def test_show_needs_its_token_and_ends_the_kernel_of_a_page_that_is_left(own, tm
         assert [fault for fault in page.faults if "setData" not in fault] == []
 
 
-def test_show_passes_options_of_its_own_on_to_voila_and_offers_no_upload(own, tmp_path):
-    options = "--template=lab", "--show_tracebacks=False"
-    with (
-        jupyter_lab.shown(own, tmp_path, *options) as (_, address, _),
-        jupyter_lab.browser_page() as page,
-    ):
-        page.goto(address)
-        page.wait_for_function(jupyter_lab.DRAWN)
-        assert page.url == address  # the lecture's template would hide the token
-        expect(page.locator(".modebar")).to_have_count(3)
-        assert not page.locator(".modebar-btn[data-title*=Share]").count()
-
-
-def test_a_plot_that_was_not_redrawn_never_looks_current(own, tmp_path):
+def test_show_takes_voilas_options_and_a_plot_that_was_not_redrawn_never_looks_current(
+    own, tmp_path
+):
     def slide(share):
         jupyter_lab.click_slider(page, "Slope", share)
 
+    options = "--template=lab", "--show_tracebacks=False"
     with (
-        jupyter_lab.shown(own, tmp_path) as (server, address, _),
+        jupyter_lab.shown(own, tmp_path, *options) as (server, address, _),
         jupyter_lab.browser_page() as page,
     ):
         page.goto(address)
         plot, warning = page.locator(".kepler-drawn"), page.locator(".kepler-warning")
         expect(plot).to_contain_text("First fix")
+        assert page.url == address  # the lecture's template would hide the token
+        expect(page.locator(".modebar")).to_have_count(3)
+        assert not page.locator(".modebar-btn[data-title*=Share]").count()
+
         jupyter_lab.repaint(page, lambda: slide(0.9))
         expect(plot).not_to_contain_text("First fix")
         expect(plot).to_have_css("opacity", "1")

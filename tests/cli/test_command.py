@@ -3,7 +3,6 @@ import itertools
 import json
 import os
 import re
-import shlex
 import subprocess
 import sys
 
@@ -13,17 +12,9 @@ from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_notebook
 
 import kepler_ppp as kp
-from kepler_support.cli import figures, parameters, runner
-from kepler_support.cli import main as cli
+from kepler_support.cli import editions, figures, page, parameters, runner
 from kepler_support.core.files import replacing
-
-
-def command(*words):
-    return cli.main([str(word) for word in words])
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+from tests.helpers.commands import command, contents
 
 
 def assert_nine_figures(folder):
@@ -39,9 +30,9 @@ def small_notebook(path, body):
     return path
 
 
-def drawn(page):
+def drawn(path):
     """The traces of a saved figure."""
-    text = page.read_text()
+    text = path.read_text()
     return json.JSONDecoder().raw_decode(text[text.index("[{", text.index("newPlot")) :])[0]
 
 
@@ -70,12 +61,6 @@ def test_figures_show_the_run_that_was_asked_for(tmp_path):
         assert drawn(tmp_path / f"{name}.html")[trace]["y"] == expected["data"][0]["y"]
 
 
-def test_figures_from_real_orbits(tmp_path, data):
-    orbits = data / "products/COD0MGXFIN_20201770000_01D_05M_ORB.SP3"
-    assert command("figures", "-p", "orbits", orbits, "--out", tmp_path) == 0
-    assert_nine_figures(tmp_path)
-
-
 @pytest.mark.parametrize(
     ("pair", "message"),
     [
@@ -95,6 +80,7 @@ def test_a_failure_is_one_line_and_leaves_earlier_figures(tmp_path, capsys, pair
     assert contents(tmp_path) == {"fig1_position.png": b"earlier"}
 
 
+@pytest.mark.slow
 def test_a_failure_in_the_notebook_leaves_earlier_figures(tmp_path, capsys, monkeypatch):
     notebook = runner.read(runner.find(figures.NOTEBOOK))
     write = "open(figure_dir + '/fig6_multipath.png', 'w').close(); 1 / 0"
@@ -180,6 +166,7 @@ def test_files_that_cannot_all_be_replaced_stay_all_old(tmp_path, monkeypatch, f
     assert contents(tmp_path) == {"a": b"old", "c": b"old"}
 
 
+@pytest.mark.slow
 def test_run_uses_this_python_keeps_text_as_text_and_spares_edited_notebooks(tmp_path):
     source = small_notebook(tmp_path / "mine.ipynb", "import sys; print(word, sys.executable)")
     before, word = source.read_bytes(), "\"; <script>alert(1)</script> \\n '"
@@ -204,6 +191,7 @@ def test_run_uses_this_python_keeps_text_as_text_and_spares_edited_notebooks(tmp
         ("import time; time.sleep(60)", ["--timeout", 1], "--timeout"),
     ],
 )
+@pytest.mark.slow
 def test_a_failed_run_writes_nothing(tmp_path, capsys, body, options, message):
     source = small_notebook(tmp_path / "mine.ipynb", body)
     assert command("run", source, "--out", tmp_path / "out", *options) == 1
@@ -249,38 +237,12 @@ def test_list_names_the_notebooks_and_their_parameters(capsys):
         assert all(word in said for word in [path.stem, *parameters.declared(runner.read(path))])
 
 
+@pytest.mark.slow
 def test_a_report_has_no_dead_link(tmp_path):
     assert command("run", "00", "--out", tmp_path) == 0
-    page = (tmp_path / "00_start_here.html").read_text()
-    assert "Symbols and terms" in page and not re.search(r'href="[^"]*\.ipynb', page)
-
-
-@pytest.mark.slow
-def test_shells_and_frequencies_can_be_given_and_are_recorded(tmp_path):
-    words = ["-p", "shells", "[[120, 12, 1, 1e6, 55]]", "-p", "bands", "[E1, E5, 2492.028]"]
-    words = ["figures", *words, "-p", "duration_s", "10", "--out", str(tmp_path)]
-    assert cli.main(words) == 0
-    record = json.loads((tmp_path / "run.json").read_text(), parse_constant=pytest.fail)
-    shell, bands = kp.Shell(120, 12, 1, 1e6, 55), ["E1", "E5", 2492.028]
-    assert kp.Scenario(**record["parameters"]) == kp.Scenario(
-        shells=[shell], bands=bands, duration_s=10
-    )
-    assert "2492.03 MHz" in (tmp_path / "fig2_clock.html").read_text()
-
-
-@pytest.mark.slow
-def test_levels_by_name_can_be_given_and_are_recorded(tmp_path):
-    scenario = kp.Scenario(
-        duration_s=10, bands=("E1", "E5a", 2492.028), elevation_mask_deg=[5, 10],
-        code_noise_m={"E1": 0.07, "E5a": 0.07, 2492.028: 0.1}, satellite_bias_m={"E": 0.05},
-        elevation_weights=True, tropo_prior_m=0.12,
-    )  # fmt: skip
-    line = kp.plot.figures_command(scenario)
-    assert '"{E1: 0.07, E5a: 0.07, 2492.028: 0.1}"' in line
-    assert command(*shlex.split(line)[1:], "--out", tmp_path) == 0
-    assert kp.Scenario(**json.loads((tmp_path / "run.json").read_text())["parameters"]) == scenario
-    with pytest.raises(ValueError, match="decimal comma"):
-        parameters.parse([("code_noise_m", "{E1: 0,07, E5a: 0,07}")])
+    text = (tmp_path / "00_start_here.html").read_text()
+    assert "Symbols and terms" in text and not re.search(r'href="[^"]*\.ipynb', text)
+    assert "Run All Cells" not in text
 
 
 def test_the_drafts_of_killed_runs_are_cleared_and_no_others(tmp_path):
@@ -297,11 +259,13 @@ with replacing(pathlib.Path({str(tmp_path)!r})):
     assert [path.name for path in tmp_path.iterdir()] == [".draft-of-mine"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("number", ["05", "06"])
-def test_a_reports_page_asks_for_no_cell_and_no_button(tmp_path, number):
-    assert command("run", number, "--out", tmp_path, "-p", "interval_s", 10) == 0
-    page = BeautifulSoup(next(tmp_path.glob("*.html")).read_bytes(), "html.parser").body
-    for folded in page.select("details, script, style"):
+@pytest.mark.slow
+def test_a_reports_page_asks_for_no_cell_and_no_button(number):
+    """nbval holds that a run gives the stored outputs."""
+    notebook = runner.read(runner.find(number))
+    editions.remove_what_a_still_page_lacks(notebook)
+    body = BeautifulSoup(page.html(notebook, number), "html.parser").body
+    for folded in body.select("details, script, style"):
         folded.decompose()
-    assert not re.findall(r"\bcells?\b|my_ppp|press Play", page.get_text(" "))
+    assert not re.findall(r"\bcells?\b|my_ppp|press Play", body.get_text(" "))

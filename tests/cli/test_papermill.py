@@ -10,8 +10,9 @@ import yaml
 from jupyter_client.manager import run_kernel
 
 import kepler_ppp as kp
-from kepler_support.cli import editions, parameters, runner
-from kepler_support.cli import main as cli
+from kepler_support.cli import parameters, runner
+from tests.helpers import cells
+from tests.helpers.commands import contents, copy_of_the_package
 
 WITH_PARAMETERS = [path for path in runner.shipped() if parameters.declared(runner.read(path))]
 each_notebook = pytest.mark.parametrize("path", WITH_PARAMETERS, ids=lambda path: path.stem)
@@ -29,15 +30,9 @@ class HeadlessShell:
 
 def set_up(path, **values):
     """The names after the first setup cell, with the history that papermill's kernel has."""
-    notebook, names = runner.read(path), {"In": [""], "get_ipython": HeadlessShell}
     injected = "# Parameters\n" + "".join(f"{name} = {value!r}\n" for name, value in values.items())
-    for cell in notebook.cells:
-        if cell.cell_type == "code":
-            for source in [cell.source] + [injected] * ("parameters" in editions.tags(cell)):
-                names["In"].append(source)
-                exec(source, names)
-            if "setup" in editions.tags(cell):
-                return names
+    own_and_setup = cells.code(path, "parameters", "setup")[:2]
+    return cells.run_all(own_and_setup, {"In": [""], "get_ipython": HeadlessShell}, injected)
 
 
 @each_notebook
@@ -78,22 +73,24 @@ def test_what_cannot_be_used_is_refused(number, values, words):
 
 
 @pytest.mark.slow
-def test_papermill_writes_what_the_command_writes_or_nothing(tmp_path):
-    words = ["-p", "interval_s", "30", "-p", "elevation_mask_deg", "15"]
+def test_papermill_writes_what_the_command_writes_without_the_receiver_or_nothing(tmp_path):
+    cases = "{Kepler: {}, GPS today: {world: rough real time, orbits: gps, bands: [L1, L2]}}"
+    words = ["-p", "interval_s", "30", "-p", "elevation_mask_deg", "15", "-p", "cases", cases]
     source = runner.find("05")
     wrong = papermill(source, tmp_path, *words, "-p", "sede", "1", "-p", "figure_dir", "f")
     assert wrong.returncode and "did you mean seed" in wrong.stderr
     assert not (tmp_path / "f").exists()
-
-    assert (
-        papermill(source, tmp_path, *words, "-p", "figure_dir", "f", "--inject-paths").returncode
-        == 0
-    )
-    assert cli.main(["figures", *words, "--out", str(tmp_path / "g")]) == 0
-    plain, ours = ({p.name: p.read_bytes() for p in (tmp_path / f).iterdir()} for f in "fg")
-    assert plain == ours and len(plain) == 38
-    assert json.loads(plain["run.json"])["parameters"]["interval_s"] == 30
+    done = papermill(source, tmp_path, *words, "-p", "figure_dir", "f", "--inject-paths")
+    assert done.returncode == 0, done.stderr
     assert "Error" not in str(nbformat.read(tmp_path / "out.ipynb", 4).metadata.papermill)
+
+    clone = copy_of_the_package(tmp_path / "clone", without="receiver")
+    program = "import kepler_ppp as kp; print(kp.__file__); exit(kp.main())"
+    command = [sys.executable, "-c", program, "figures", *words]
+    assert str(clone) in subprocess.check_output(command, cwd=clone, text=True)
+    plain = contents(tmp_path / "f")
+    assert plain == contents(clone / "figures") and len(plain) == 38
+    assert json.loads(plain["run.json"])["parameters"]["interval_s"] == 30
 
 
 def test_a_users_own_cell_may_begin_as_papermills_does():
@@ -107,21 +104,20 @@ def test_a_users_own_cell_may_begin_as_papermills_does():
         kp.read_parameters(names | {"In": [*own, "# Parameters\nrat = 1\n", "read"], "rat": 1})
 
 
-def notebook_5(*cells, headless=True, script=False):
+def notebook_5(addition, *further, headless=True, script=False):
     """The scenario after its parameters cell, with these additions, and then further cells."""
-    own, setup = (c.source for c in runner.read(runner.find("05")).cells[1:3])
+    own, setup = cells.sources("05", "parameters", "setup")
     setup = setup.split("solutions = {}")[0]
-    sources = [f"{own}\n{cells[0]}", *(setup if c == "setup" else c for c in cells[1:]), setup]
+    sources = [f"{own}\n{addition}", *(setup if c == "setup" else c for c in further), setup]
     names = {} if script else {"In": [""]} | ({"get_ipython": HeadlessShell} if headless else {})
     for source in sources:
-        names.get("In", []).append(source)
-        exec(source, names)
+        cells.run(source, names)
     return names["scenarios"][""]
 
 
 @pytest.mark.parametrize("route", [{}, {"headless": False}, {"script": True}])
 @pytest.mark.parametrize(
-    "cells",
+    "sources",
     [
         ["interval_s = 20"],
         ["", "# Parameters\ninterval_s = 20"],
@@ -131,8 +127,8 @@ def notebook_5(*cells, headless=True, script=False):
         ["", "# Parameters\ninterval_s = 20\nPAPERMILL_INPUT_PATH = 'a.ipynb'"],
     ],
 )
-def test_the_same_lines_give_the_same_scenario_on_each_route(cells, route):
-    assert notebook_5(*cells, **route) == kp.Scenario(interval_s=20)
+def test_the_same_lines_give_the_same_scenario_on_each_route(sources, route):
+    assert notebook_5(*sources, **route) == kp.Scenario(interval_s=20)
 
 
 def test_a_kernel_that_keeps_no_history_loses_no_parameter():
@@ -142,14 +138,14 @@ def test_a_kernel_that_keeps_no_history_loses_no_parameter():
 
 def test_an_edit_of_the_injected_cell_counts_and_a_loops_variable_does_not():
     first, edited = (f"# Parameters\ninterval_s = {step_s}" for step_s in (30, 20))
-    cells = "", first, "setup", "for height_m in (1, 2): pass", edited
-    assert notebook_5(*cells, headless=False) == kp.Scenario(interval_s=20)
+    sources = "", first, "setup", "for height_m in (1, 2): pass", edited
+    assert notebook_5(*sources, headless=False) == kp.Scenario(interval_s=20)
 
 
 @pytest.mark.parametrize("route", [{}, {"headless": False}, {"script": True}])
 def test_a_second_parameters_cell_adds_to_the_first(route):
-    cells = "phase_noise_m = 0.01", "seed = 1\nother_fields = {'interval_s': 30}"
-    assert notebook_5(*cells, **route) == kp.Scenario(phase_noise_m=0.01, interval_s=30)
+    sources = "phase_noise_m = 0.01", "seed = 1\nother_fields = {'interval_s': 30}"
+    assert notebook_5(*sources, **route) == kp.Scenario(phase_noise_m=0.01, interval_s=30)
 
 
 def test_other_fields_stay_a_plain_dict():
@@ -171,12 +167,12 @@ def test_a_notebook_that_lists_its_fields_gets_only_the_others_in_other_fields(b
 def test_a_readers_own_variables_are_left_alone():
     defaults = next(c.source for c in runner.read(runner.find("00")).cells if c.cell_type == "code")
     read = "import kepler_ppp as kp; kp.read_parameters(globals())"
-    cells = [
+    sources = [
         "label, start_s = '0,3', 5", defaults, "site = '0759'", read,
         defaults, "# Parameters\nmine = 3\n", read, read,
         "assert (label, site, mine, other_fields) == ('0,3', '0759', 3, {})",
     ]  # fmt: skip
     with run_kernel() as kernel:
-        for cell in cells:
+        for cell in sources:
             reply = kernel.execute_interactive(cell, allow_stdin=True, timeout=60)
             assert reply["content"]["status"] == "ok", cell

@@ -45,16 +45,18 @@ CLASHES = """figure => {
 def browser_page(width=1366):
     """With no network but loopback. Its `faults` are what failed to load, or to run."""
 
-    def refuse(route):
-        page.faults.append(f"asked for {route.request.url}")
-        route.abort()
+    def note(request):
+        if re.match(r"https?://(?!127\.0\.0\.1[:/])", request.url):
+            page.faults.append(f"asked for {request.url}")
 
     with sync_playwright() as playwright:
         flags = ["--no-first-run", *(f"--disable-{feature}" for feature in QUIET)]
+        # Playwright's own way to refuse requests would switch off the browser's cache.
+        flags += ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
         page = browser.new_page(viewport={"width": width, "height": 768})
         page.faults = []
-        page.route(re.compile(r"^https?://(?!127\.0\.0\.1[:/])"), refuse)
+        page.on("request", note)
         page.on("response", lambda r: r.status >= 400 and page.faults.append(f"{r.status} {r.url}"))
         page.on("pageerror", lambda error: page.faults.append(str(error)))
         page.set_default_timeout(120_000)

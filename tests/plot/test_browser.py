@@ -1,12 +1,13 @@
 import re
 from functools import partial
 
+import nbformat
 import pytest
 from playwright.sync_api import expect
 
 import kepler_ppp as kp
 from kepler_support.cli import main as cli
-from tests.helpers import jupyter_lab
+from tests.helpers import cells, jupyter_lab
 
 pytestmark = pytest.mark.skipif(not jupyter_lab.CHROMIUM, reason="chromium is not on PATH")
 
@@ -21,6 +22,9 @@ def test_the_sliders_in_jupyterlab_on_a_projector(tmp_path):
 
     with jupyter_lab.started(tmp_path, width=1024) as page:
         assert page.evaluate("jupyterapp.shell.currentWidget.title.label") == "00_start_here.ipynb"
+        notebook = cells.read(tmp_path / "copy/05_convergence.ipynb")
+        notebook.cells = cells.code(notebook, *cells.SETUP, "sliders")  # nbval runs the others
+        nbformat.write(notebook, tmp_path / "copy/05_convergence.ipynb")
         jupyter_lab.run(page, "05_convergence.ipynb")
         assert page.locator('[data-mime-type="application/vnd.jupyter.error"]').count() == 0
         assert page.locator("#filebrowser").is_visible()
@@ -69,27 +73,14 @@ def test_the_sliders_in_jupyterlab_on_a_projector(tmp_path):
 
 
 @pytest.mark.slow
-def test_show_has_sliders_and_formulas_but_no_code_and_needs_no_network(tmp_path):
-    with (
-        jupyter_lab.shown("A", tmp_path) as (_, address, _),
-        jupyter_lab.browser_page(1024) as page,
-    ):
+def test_show_has_sliders_and_formulas_but_no_code_holds_still_and_needs_no_network(tmp_path):
+    with jupyter_lab.shown("06", tmp_path) as (_, address, _), jupyter_lab.browser_page() as page:
         assert address.startswith("http://127.0.0.1:")
         page.goto(address)
         page.wait_for_function(jupyter_lab.DRAWN)
-        preset = page.get_by_role("button", name="The satellite stands still")
-        jupyter_lab.repaint(page, preset.click)
         page.locator("mjx-container").first.wait_for()
-        text = page.inner_text("body")
-        assert "A toy PPP" in text and not re.search(r"import numpy|\\mathbf|No answer", text)
-        assert page.faults == []
 
-
-@pytest.mark.slow
-def test_the_projected_page_stays_where_it_is_when_a_figure_comes_alive(tmp_path):
-    with jupyter_lab.shown("06", tmp_path) as (_, address, _), jupyter_lab.browser_page() as page:
-        page.goto(address)
-        page.wait_for_function(jupyter_lab.DRAWN)
+        # The page stays where it is when a figure comes alive.
         picture = page.locator("img.plot-img").first
         picture.evaluate("one => { one.scrollIntoView({block: 'end'}) }")
         heading = page.get_by_role("heading", name="Figs. 8 and 9")
@@ -98,6 +89,11 @@ def test_the_projected_page_stays_where_it_is_when_a_figure_comes_alive(tmp_path
         picture.wait_for(state="hidden")
         page.wait_for_timeout(500)
         assert heading.bounding_box()["y"] == pytest.approx(before, abs=2)
+
+        jupyter_lab.repaint(page, page.locator(".kepler-explorer button").nth(1).click)
+        assert not re.search(r"import numpy|\\mathbf|No answer", page.inner_text("body"))
+        # Plotly's extension tries to store a PNG in the notebook, which Voila has no way to do.
+        assert [fault for fault in page.faults if "setData" not in fault] == []
 
 
 def test_show_refuses_to_listen_elsewhere(capsys):

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import kepler_ppp as kp
-from kepler_support.cli import editions, runner
-from tests.helpers import typeset
+from tests.helpers import cells, typeset
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
 GPS = {"world": "rough real time", "orbits": "gps", "bands": ["L1", "L2"], "interval_s": 30}
@@ -17,12 +16,7 @@ SIZES = [(8.6, 10), (3.5, 8), (4.3, 12), (7, 9), (13, 20), (2.5, 7)]
 
 def drawn(cases=None, **parameters):
     """The nine by their numbers, and the notebook's names."""
-    names = {}
-    for cell in runner.read(runner.find("05")).cells:
-        if editions.tags(cell) & {"parameters", "setup", "paper-figure"}:
-            exec(cell.source, names)
-        if "parameters" in editions.tags(cell):
-            names |= {"cases": cases, "other_fields": parameters}
+    names = cells.set_up("05", cases=cases, other_fields=parameters)
     plots = names["figures"].values()
     return dict(enumerate((names["of_all_cases"](plot).figure() for plot in plots), 1)), names
 

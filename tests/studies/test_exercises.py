@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import kepler_ppp as kp
-from kepler_support.cli import runner
+from tests.helpers import cells
 
 UP = "up = kp.local_axes(receiver_m)[2]"
 BLOCKS = "[[shared, iono, none, each], [shared, -iono, cycles, none]]"
@@ -156,7 +156,7 @@ OTHER_STYLES = {
 def solutions():
     found = {}
     for number in "A", "06", "15":
-        for cell in runner.read(runner.find(number)).cells:
+        for cell in cells.read(number).cells:
             for code in re.findall(r"Solution</summary>\s*```python\n(.*?)```", cell.source, re.S):
                 functions = [n for n in ast.parse(code).body if isinstance(n, ast.FunctionDef)]
                 found |= {one.name: ast.unparse(one) for one in functions}
@@ -216,11 +216,11 @@ def test_a_step_that_the_filter_calls_is_named():
 
 @pytest.mark.parametrize("mistake", [MISTAKES["my_ppp"][0], MISTAKES["my_ppp"][-1], None])
 def test_the_real_antenna_gets_copies_and_marks_a_program_that_has_not_passed(mistake, capsys):
-    cells, names = runner.read(runner.find("06")).cells, {"np": np, "kp": kp}
+    names = {"np": np, "kp": kp}
     own = solutions() | ({"my_ppp": changed("my_ppp", *mistake[:2])} if mistake else {})
     exec("import contextlib\n" + "\n".join(own.values()), names)
     for first_words in "recorded = kp", "def real_arguments", "found, whose":
-        (source,) = [cell.source for cell in cells if cell.source.startswith(first_words)]
-        exec(source, names)
+        (source,) = [one for one in cells.sources("06") if one.startswith(first_words)]
+        cells.run(source, names)
     said = capsys.readouterr().out
     assert ("HAS NOT PASSED" in said) == bool(mistake) and "it is 9 cm from" in said

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -20,6 +19,7 @@ import pytest
 
 import kepler_ppp as kp
 from kepler_support.studies import parallel
+from tests.helpers.commands import copy_of_the_package
 
 SHORT = kp.Scenario(duration_s=5)
 
@@ -124,9 +124,7 @@ EDITS = {
 @pytest.mark.parametrize("edit", EDITS)
 @pytest.mark.parametrize("first", ["", "same()"], ids=["at once", "after a study"])
 def test_a_study_follows_an_edit_of_this_package(tmp_path, edit, first):
-    package = Path(kp.__file__).parent
-    shutil.copy(package / "kepler_ppp.py", tmp_path)
-    shutil.copytree(package / "kepler_support", tmp_path / "kepler_support")
+    copy_of_the_package(tmp_path)
     program = f"""
 import importlib, pathlib
 from kepler_support.filter import layout
@@ -217,6 +215,16 @@ def test_a_users_warnings_pass_as_they_are(place):
             run(lambda: [job(), 1 / 0], executor=executor)
 
 
+def test_a_warning_of_a_class_with_its_own_arguments_arrives():
+    class Mine(UserWarning):
+        def __init__(self, low, high):
+            super().__init__(f"from {low} to {high}")
+
+    Mine.__module__ = "__main__"
+    with pytest.warns(UserWarning, match="from 1 to 2"):
+        run(lambda: warnings.warn(Mine(1, 2), stacklevel=1))
+
+
 def test_our_own_notes_come_once_for_each_case_and_outlive_a_failure():
     fast = {"motion": "velocity", "velocity_walk_m_s": 40, "duration_s": 900}
     with pytest.warns(kp.DataWarning, match="without effect"):
@@ -305,6 +313,7 @@ except KeyboardInterrupt:
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs a CPU affinity")
+@pytest.mark.slow
 def test_no_more_workers_run_than_the_process_may_use_cpus():
     allowed = os.sched_getaffinity(0)
     program = f"""

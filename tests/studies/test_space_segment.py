@@ -27,6 +27,7 @@ REFERENCE = [
 
 
 @pytest.mark.parametrize(("changes", "expected_mm"), REFERENCE)
+@pytest.mark.slow
 def test_against_an_independent_analysis(changes, expected_mm):
     found = kp.network_analysis(kp.Network(**changes))
     assert (found.time_s[0], found.time_s[-1], len(found.time_s)) == (0, 86_400, 289)

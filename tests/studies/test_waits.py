@@ -104,6 +104,7 @@ def days_s():
     return {name: dense_day_s(case, 72, 400) for name, case in cases.items()}
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_days_value_as_often_as_they_claim_and_are_not_idly_wide(days_s):
     true_s = {name: quantile(day_s, 0.5) for name, day_s in days_s.items()}
     many = list(studies(days_s, 60, runs=20))
@@ -114,6 +115,7 @@ def test_intervals_hold_the_days_value_as_often_as_they_claim_and_are_not_idly_w
     assert 0.05 < np.median([(one.high - one.low) / one.value for one in medians]) < 0.4
 
 
+@pytest.mark.slow
 def test_the_filters_waits_are_those_of_its_covariance(days_s):
     study = waits(replace(CASES["Kepler"], duration_s=2400), [0, 28_800], 400)
     for found_s, drawn_s in zip(study.wait_s["scenario"], days_s["Kepler"][::24], strict=False):

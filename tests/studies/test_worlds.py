@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import kepler_ppp as kp
-from kepler_support.cli import runner
 from kepler_support.studies.twin import changes, place, series
+from tests.helpers import cells
 from tests.helpers.real_sets import station
 
 pytestmark = pytest.mark.filterwarnings("ignore:these levels of the twin are assumed")
@@ -83,8 +83,7 @@ def range_errors_m(data, service, letter):
 
 
 def test_the_changes_that_notebook_9_draws_are_the_measured_ones(data):
-    cells, names = runner.read(runner.find("09")).cells, {}
-    exec(next(cell.source for cell in cells if "measured = {" in cell.source), names)
+    names = cells.run_all(cell for cell in cells.code("09") if "measured = {" in cell.source)
     for service, (lags_s, *of_systems) in names["measured"].items():
         for letter, changes_mm in zip("GE", of_systems, strict=True):
             if service == "IGS":

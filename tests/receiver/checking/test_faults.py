@@ -14,7 +14,7 @@ from kepler_support.receiver.formats import rinex_writing
 from kepler_support.receiver.loading import cleaning
 from tests.helpers.hard_hours import hard_hour
 
-pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")]
 RECEIVER = kp.Scenario(
     start_s=14_400, duration_s=3600, interval_s=60, bands=("E1", "E5a", "L1", "L2"),
     code_noise_m=0.15, phase_noise_m=0.002, multipath_m=0.03, multipath_walk_m=0.0003,
@@ -236,7 +236,6 @@ def test_measurements_that_no_model_fits_are_refused(receiver):
         kp.solve(measurements)
 
 
-@pytest.mark.slow
 def test_hard_hours_are_blamed_on_neither_timing_nor_motion():
     """The benchmarks do this for 200."""
     solutions = [kp.solve(hard_hour(seed), "weighted") for seed in range(9)]

@@ -6,7 +6,7 @@ import pytest
 import kepler_ppp as kp
 from tests.helpers.real_sets import cold_starts, errors_and_sigmas, reference_track_m, station
 
-pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")]
 
 
 def assert_believable(solutions, true_m=None):

@@ -25,7 +25,7 @@ from kepler_support.receiver.formats.sp3 import read_sp3, read_sp3_files
 from kepler_support.receiver.loading import products
 from tests.helpers.joined_products import read_biases, read_clocks
 
-pytestmark = pytest.mark.filterwarnings("error::kepler_ppp.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::kepler_ppp.DataWarning")]
 
 
 def observed(path):

@@ -15,7 +15,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kepler_ppp as kp
-from kepler_support import doors
 from kepler_support.models.timescale import gps_seconds
 from kepler_support.receiver.formats import packing, text
 from kepler_support.receiver.formats.antex import read_antex
@@ -182,6 +181,7 @@ def test_observations_cut_anywhere_hold_only_whole_epochs(files, tmp_path_factor
 
 
 @each_kind
+@pytest.mark.slow
 def test_damaged_files_are_read_or_refused_by_name(files, tmp_path, kind):
     raw, rng = files[kind].read_bytes(), random.Random(0)
     pieces = [b"", b"\n", b" ", b"-", b"9999", b"nan", b"1e400", b">", b"\x00", b"\xff", b"*"]
@@ -228,8 +228,10 @@ def test_a_failing_load_issues_the_notes_that_explain_it(files, tmp_path):
 def test_the_orbits_of_a_scenario_issue_their_notes(files, tmp_path):
     cut = saved(tmp_path, files["orbits"].read_bytes()[:-200])
     with pytest.warns(kp.DataWarning, match="cut short") as caught:
-        assert doors.sp3_positions(cut, "E")
-    assert caught[0].filename == __file__
+        for call in kp.sky, kp.simulate, kp.covariance_analysis, kp.monte_carlo:
+            call(kp.Scenario(orbits=cut, duration_s=0))
+        kp.sweep([kp.Scenario(orbits=cut, duration_s=0)], 1)
+    assert [one.filename for one in caught] == 5 * [__file__]
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, squeezed, zipped])
