@@ -21,13 +21,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kepler_support import doors
 from kepler_support.core import checks, edits, execution
 from kepler_support.core.checks import Seed
 from kepler_support.core.constants import Array, BandName, iono_factors, wavelengths_m
 from kepler_support.core.exercises import check
 from kepler_support.core.notes import DataWarning, warn_of
-from kepler_support.doors import load, sample_files, write_files
 from kepler_support.filter import algebra, arguments, starting, tracking
 from kepler_support.filter.algebra import Transform, Whitening
 from kepler_support.filter.handover import take_over
@@ -62,6 +60,9 @@ from kepler_support.simulation.stage import Sky, Stage
 
 if TYPE_CHECKING:
     from kepler_support import plot
+    from kepler_support.receiver.download.sample import sample_files
+    from kepler_support.receiver.loading.assembling import load
+    from kepler_support.receiver.simulated_files import write_files
     from kepler_support.studies.budget import error_budget
     from kepler_support.studies.cases import read_cases
     from kepler_support.studies.exercises.judging import check_function
@@ -593,7 +594,9 @@ def solve(
 
     measurements = measurements.assuming(assume, motion).of_one_point()
     if measurements.tuning.screen:  # a real receiver's run is repeated, if this model does not fit
-        solution = doors.solve_and_check(run, measurements, fix)
+        from kepler_support.receiver.checking.judging import judged
+
+        solution = judged(run, measurements, fix)
     else:
         solution = run(measurements, fix).solution()
     warn_of(solution.notes)
@@ -689,7 +692,8 @@ _ON_FIRST_USE = {
     "waits": "studies.waiting", "sweep": "studies.sweeping", "error_budget": "studies.budget",
     "twin": "studies.twin.measuring", "network_analysis": "studies.network", "main": "cli.main",
     "read_cases": "studies.cases", "read_parameters": "studies.parameters", "plot": "plot",
-    "check_function": "studies.exercises.judging",
+    "check_function": "studies.exercises.judging", "load": "receiver.loading.assembling",
+    "write_files": "receiver.simulated_files", "sample_files": "receiver.download.sample",
 }  # fmt: skip
 
 

@@ -8,8 +8,6 @@ from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 
-import kepler_ppp as kp
-from kepler_support import doors
 from kepler_support.cli import figures, lab, listing, report, show
 from kepler_support.core.notes import printable
 
@@ -109,9 +107,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     try:
         if given.command == "solve":
+            from kepler_support.receiver.report import running
+
             options = given.out, given.moving, given.known_position, given.download
             antenna = given.antenna, given.antenna_height
-            doors.solve_command(kp.solve, given.paths, *options, *antenna)
+            running.run(given.paths, *options, *antenna)
             return 0
         if given.command == "lab":
             lab.start(given.dir, given.copy_only, given.no_solutions, rest)
@@ -123,7 +123,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(listing.text())
             return 0
         if given.command == "sample":
-            print(f"The sample is in {doors.download_sample(given.out)}")
+            from kepler_support.receiver.download import sample
+
+            print(f"The sample is in {sample.download(given.out)}")
             return 0
         if given.timeout < 1:
             raise ValueError(f"--timeout must be at least 1, not {given.timeout}")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kepler_support.core import files
+from kepler_support.core import checks, files
 from kepler_support.core.constants import BANDS, NOMINAL_TROPO_M, Array, group_delay_factors
 from kepler_support.models.frames import length
 from kepler_support.models.orbits import POLYNOMIAL_NODES
@@ -22,6 +22,12 @@ _LOWEST_RADIUS_M = 8e6  # lower orbits bend too fast for a position every five m
 
 
 def write_files(measurements: Measurements, folder: files.FilePath) -> dict[str, Any]:
+    """Write simulated `measurements` into a `folder`, as RINEX, SP3, clocks, ANTEX and biases.
+
+    Returns the arguments of `load` as a dict. Its `assume` holds the scenario's noise levels, for
+    which the files have no place. A navigation file, `simulated.nav`, serves other software.
+    """
+    checks.instance("measurements", measurements, Measurements)
     truth = measurements.truth
     if truth is None or truth.clock_m is None:
         raise ValueError("write_files takes the result of simulate")

@@ -1,16 +1,19 @@
 """The satellites of a scenario: ideal circles, an SP3 file's orbits or a twin's, and its shells."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kepler_support import doors
 from kepler_support.core.constants import EQUATOR_RADIUS_M, SYSTEMS, Array, carried, first_system
+from kepler_support.core.notes import texts
 from kepler_support.models import orbits, timescale
 from kepler_support.models.tables import Series
 from kepler_support.records import fields
 from kepler_support.records.tracked_sky import TrackedSky
-from kepler_support.simulation.inputs import ScenarioLike
+
+if TYPE_CHECKING:
+    from kepler_ppp import Scenario
 
 ORIGIN_GPS_S = timescale.gps_seconds(2020, 6, 25)  # start_s = 0; sets the Sun and the Moon
 
@@ -28,13 +31,13 @@ class Constellation:
     notes: tuple[str, ...]  # on an orbit file
 
 
-def time_s(scenario: ScenarioLike) -> Array:
+def time_s(scenario: "Scenario") -> Array:
     """(E,), since the first epoch."""
     count = int(scenario.duration_s / scenario.interval_s + 1e-9) + 1
     return np.asarray(scenario.interval_s * np.arange(count))
 
 
-def of(scenario: ScenarioLike) -> Constellation:
+def of(scenario: "Scenario") -> Constellation:
     since_s = scenario.start_s + time_s(scenario)
     systems, sky = fields.systems(scenario.bands, scenario.orbits), scenario.orbits
     notes: tuple[str, ...] = ()
@@ -68,7 +71,7 @@ def of(scenario: ScenarioLike) -> Constellation:
     return Constellation(tuple(names), joined, gps_s, in_shells, sends, arcs, notes)
 
 
-def _ideal(scenario: ScenarioLike, systems: str) -> tuple[list[str], orbits.Orbits, float]:
+def _ideal(scenario: "Scenario", systems: str) -> tuple[list[str], orbits.Orbits, float]:
     """The names, the orbits, and the time of `start_s` = 0; likewise for the next two."""
     shape = scenario.walker, scenario.semi_major_axis_m, scenario.inclination_deg
     walker, gps = orbits.walker(*shape, ORIGIN_GPS_S), orbits.gps_baseline(ORIGIN_GPS_S)
@@ -84,13 +87,15 @@ def _ideal(scenario: ScenarioLike, systems: str) -> tuple[list[str], orbits.Orbi
 
 def read_orbits(path: str, systems: str) -> tuple[dict[str, Series], tuple[str, ...]]:
     """The positions in an SP3 file by satellite, and the notes on that file."""
+    from kepler_support.receiver.formats.sp3 import read_sp3  # few scenarios need the readers
+
     try:
-        table, notes = doors.sp3_positions(path, systems)
+        found, notes = read_sp3(path, systems)
     except ValueError as error:
         raise ValueError(f"orbits: {error}") from None
-    for letter in set(systems) - {name[0] for name in table}:
+    for letter in set(systems) - {name[0] for name in found.positions_m}:
         raise ValueError(f"orbits: {path} holds no {SYSTEMS[letter].name} satellite")
-    return table, notes
+    return found.positions_m, texts(notes)
 
 
 def _from_file(

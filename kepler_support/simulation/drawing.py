@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from kepler_support.records.measurements import Measurements, Truth, block_slice
 from kepler_support.records.states import term_table
 from kepler_support.records.tuning import Tuning, noise_growth
 from kepler_support.simulation import stage, terms
-from kepler_support.simulation.inputs import ScenarioLike
 from kepler_support.simulation.processes import Processes
+
+if TYPE_CHECKING:
+    from kepler_ppp import Scenario
 
 _BY_EPOCH = ("gps_s", "code_m", "phase_m", "slip", "tag_offset_m")
 _GROUP = 1000  # runs that pass through the filter together
@@ -48,7 +51,7 @@ class Parts(Effects):
 class Simulation:
     """A scenario and a seed."""
 
-    def __init__(self, scenario: ScenarioLike, seed: Seed, noise: bool = True) -> None:
+    def __init__(self, scenario: "Scenario", seed: Seed, noise: bool = True) -> None:
         self._scenario, self._seed = scenario, checks.seed(seed) if noise else None
         self.stage, self.tuning = stage.build(scenario, checks.seed(seed)), Tuning.of(scenario)
         self.notes = self.stage.notes

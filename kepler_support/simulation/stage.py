@@ -5,6 +5,7 @@ All runs of a batch share it.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,7 +27,9 @@ from kepler_support.records.measurements import block_slices
 from kepler_support.records.tracked_sky import TrackedSky
 from kepler_support.simulation import constellation
 from kepler_support.simulation.constellation import Constellation
-from kepler_support.simulation.inputs import ScenarioLike
+
+if TYPE_CHECKING:
+    from kepler_ppp import Scenario
 
 MIN_SATELLITES = 5  # position, clock and troposphere from the first epoch's codes
 _ASTRAY_M = 50_000.0
@@ -77,7 +80,7 @@ class Stage:
         return np.take_along_axis(self.integers, self.arc[epochs], axis=0)
 
 
-def _path(scenario: ScenarioLike, gps_s: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def _path(scenario: "Scenario", gps_s: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     position_m, velocity_m_s = _route(scenario, gps_s, rng)
     if scenario.position_walk_m:
         step_m = scenario.position_walk_m * np.sqrt(scenario.interval_s)
@@ -85,7 +88,7 @@ def _path(scenario: ScenarioLike, gps_s: Array, rng: np.random.Generator) -> tup
     return position_m, velocity_m_s
 
 
-def _route(scenario: ScenarioLike, gps_s: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def _route(scenario: "Scenario", gps_s: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     start_m = frames.to_ecef(scenario.latitude_deg, scenario.longitude_deg, scenario.height_m)
     time_s = scenario.interval_s * np.arange(len(gps_s))
     if scenario.motion == "static":
@@ -97,7 +100,7 @@ def _route(scenario: ScenarioLike, gps_s: Array, rng: np.random.Generator) -> tu
     return motion.wander(start_m, scenario.speed_m_s, order, walk, time_s, rng)
 
 
-def _on_straying(scenario: ScenarioLike, route_m: Array) -> Iterator[str]:
+def _on_straying(scenario: "Scenario", route_m: Array) -> Iterator[str]:
     """A note if a random route, which knows nothing of the ground, has left it far behind."""
     if scenario.motion == "static" or scenario.route != "random":
         return
@@ -127,7 +130,7 @@ def _above_mask(
     return np.asarray(elevation_deg >= masks_deg[sector % len(masks_deg)])
 
 
-def sky(scenario: ScenarioLike) -> tuple[Sky, tuple[str, ...]]:
+def sky(scenario: "Scenario") -> tuple[Sky, tuple[str, ...]]:
     """The sky, and the notes on its orbit file."""
     flying = constellation.of(scenario)
     names, gps_s = flying.names, flying.gps_s
@@ -161,7 +164,7 @@ def _may_rise(paths: orbits.Orbits, gps_s: Array, receiver_m: Array) -> list[int
     return np.flatnonzero(~(apart > horizon + flown + driven + 0.05)).tolist()
 
 
-def _visible(scenario: ScenarioLike, flying: Constellation, receiver_m: Array) -> Array:
+def _visible(scenario: "Scenario", flying: Constellation, receiver_m: Array) -> Array:
     """(E, K). A run that grows too large is refused as soon as that shows."""
     gps_s, count = flying.gps_s, len(flying.names)
     visible, seen = np.zeros((len(gps_s), count), bool), np.zeros(count, bool)
@@ -176,7 +179,7 @@ def _visible(scenario: ScenarioLike, flying: Constellation, receiver_m: Array) -
     return visible
 
 
-def _check_enough(scenario: ScenarioLike, visible: Array) -> None:
+def _check_enough(scenario: "Scenario", visible: Array) -> None:
     """A twin may begin, as its receiver did, before there are enough satellites."""
     is_twin = isinstance(scenario.orbits, TrackedSky)
     count = visible.sum(axis=1).max() if is_twin else visible[0].sum()
@@ -220,7 +223,7 @@ def _twins_locks(arcs: Array, tracked: Array, in_outage: Array) -> Array:
     return np.asarray(np.diff(latest, axis=0, prepend=0) > 0)
 
 
-def build(scenario: ScenarioLike, seed: tuple[int, ...]) -> Stage:
+def build(scenario: "Scenario", seed: tuple[int, ...]) -> Stage:
     rng = np.random.default_rng(seed)
     flying = constellation.of(scenario)
     gps_s, own = flying.gps_s, len(flying.names) - len(flying.shell_satellites)

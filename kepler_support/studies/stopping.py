@@ -16,18 +16,18 @@ from typing import Any
 
 import numpy as np
 
+import kepler_ppp as kp
 from kepler_support.core.constants import Array
 from kepler_support.filter.layout import POSITION, Catalogue
 from kepler_support.filter.steps import Estimate, NoStart
 from kepler_support.results.collecting import BatchCollector
 from kepler_support.results.records import error_size_m, wait_s
-from kepler_support.simulation.inputs import ScenarioLike
 from kepler_support.simulation.stage import Stage
 
 SIGMAS = 4  # the threshold must be so many of the largest σ
 
 
-def is_safe(scenario: ScenarioLike, options: Mapping[str, Any]) -> bool:
+def is_safe(scenario: kp.Scenario, options: Mapping[str, Any]) -> bool:
     """Any option of `monte_carlo` may bring integers, or a filter that is wrong about its noise."""
     is_at_rest = scenario.motion == "static" and not scenario.position_walk_m
     return is_at_rest and all(value is None or value is False for value in options.values())

@@ -95,7 +95,12 @@ def download(folder: FilePath | None = None) -> Path:
     return target
 
 
-def sample_files(folder: FilePath | None, station: str) -> dict[str, Any] | None:
+def sample_files(folder: FilePath | None = None, station: str = "WTZZ") -> dict[str, Any] | None:
+    """Returns the arguments of `load` for what `kepler-ppp sample` downloaded; None before that.
+
+    folder: where that went, if not to `KEPLER_PPP_SAMPLE` or your cache folder.
+    station: "WTZZ" for an hour in Wettzell, "ESBC" for a day in Esbjerg, or "SEPT" for a drive.
+    """
     checks.choice("station", station, STATIONS)
     target = fetching.cache_folder(folder)
     found: dict[str, list[Path]] = {}

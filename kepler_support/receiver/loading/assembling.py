@@ -68,19 +68,34 @@ class LoadError(ValueError):
 def load(
     observations: Paths,
     orbits: Paths,
-    clocks: Paths,
-    antennas: Paths,
-    biases: Paths,
-    system: str,
-    bands: Sequence[str] | None,
-    loading: Paths,
-    known_position_m: ArrayLike | None,
-    elevation_mask_deg: float,
-    assume: Mapping[str, Any] | None,
-    antenna: str | None,
-    antenna_height_m: float | None,
+    clocks: Paths = None,
+    antennas: Paths = None,
+    biases: Paths = None,
+    system: str = "E",
+    bands: Sequence[str] | None = None,
+    *,
+    loading: Paths = None,
+    known_position_m: ArrayLike | None = None,
+    elevation_mask_deg: float = ELEVATION_MASK_DEG,
+    assume: Mapping[str, Any] | None = None,
+    antenna: str | None = None,
+    antenna_height_m: float | None = None,
 ) -> Measurements:
-    """The public `load`, whose docstring explains the arguments. It issues the notes."""
+    """Read a real receiver's files. Returns `Measurements`, for `solve` or `twin`.
+
+    observations, orbits, clocks, antennas, biases: RINEX, SP3, RINEX clock, ANTEX and Bias-SINEX
+        files. Each is one path, a wildcard or a list, and may be packed.
+    system: "E" for Galileo, "G" for GPS, or "GE" for both.
+    bands: two or more of each system; by default all that are there.
+    loading: a BLQ file of ocean loading, for this site or as a catalogue.
+    known_position_m: the marker in ECEF. It gives the solution its errors, and does not steer it.
+    elevation_mask_deg: satellites below it are left out.
+    assume: noise levels to replace the defaults for real receivers, as in `solve`.
+    antenna: its type and radome as in ANTEX, such as "TRM57971.00 NONE", in place of the header's.
+    antenna_height_m: of its reference point above the marker, in place of the header's.
+
+    Whatever is left out or guessed is a `DataWarning`, and is kept in the result's `notes`.
+    """
     systems = checks.systems(system)
     bands = check_bands(bands, systems)
     mask_deg = checks.number("elevation_mask_deg", elevation_mask_deg, 0, 90)

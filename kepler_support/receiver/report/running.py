@@ -5,9 +5,10 @@ import shutil
 import sys
 import textwrap
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
+import kepler_ppp as kp
 from kepler_support.core import files
 from kepler_support.core.constants import SYSTEMS
 from kepler_support.core.notes import DataWarning, printable
@@ -16,16 +17,19 @@ from kepler_support.receiver.loading import overriding
 from kepler_support.receiver.report.inputs import Inputs
 from kepler_support.receiver.report.outcome import Outcome, can_weight
 from kepler_support.results.positions import write_positions
-from kepler_support.results.records import Solution
 
 _MOST_UNUSED = 8  # that the terminal lists
 
 
 def run(
-    solve: Callable[..., Solution], paths: Sequence[str], out: Path, moving: bool,
-    known_position_m: Sequence[float] | None, download: bool,
-    antenna: str | None, antenna_height_m: float | None,
-) -> None:  # fmt: skip
+    paths: Sequence[str],
+    out: Path,
+    moving: bool,
+    known_position_m: Sequence[float] | None,
+    download: bool,
+    antenna: str | None,
+    antenna_height_m: float | None,
+) -> None:
     marker_m = loading.known_position(known_position_m)
     overrides = overriding.checked(antenna, antenna_height_m)
     with (
@@ -39,7 +43,7 @@ def run(
             observations, inputs.products, "".join(SYSTEMS), marker_m, overrides
         )
         _progress(f"Filtering {len(measurements):,} epochs")
-        solution = solve(
+        solution = kp.solve(
             measurements,
             "weighted" if can_weight(measurements) else False,
             motion="velocity" if moving else "static",
