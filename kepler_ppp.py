@@ -21,6 +21,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kepler_support.ambiguities.resolving import Resolver
+from kepler_support.ambiguities.search import decorrelation, integer_least_squares
 from kepler_support.core import checks, edits, execution
 from kepler_support.core.checks import Seed
 from kepler_support.core.constants import Array, BandName, iono_factors, wavelengths_m
@@ -33,8 +35,6 @@ from kepler_support.filter.layout import Catalogue, Layout
 from kepler_support.filter.screening import screened
 from kepler_support.filter.steps import Estimate, Model, NoStart, Setup, Update
 from kepler_support.filter.tracking import Segment
-from kepler_support.integers.resolving import Resolver
-from kepler_support.integers.search import decorrelation, integer_least_squares
 from kepler_support.models import motion
 from kepler_support.models.code_position import fill_gaps, rough_positions
 from kepler_support.models.frames import dot, local_axes
@@ -60,14 +60,14 @@ from kepler_support.simulation.stage import Sky, Stage
 
 if TYPE_CHECKING:
     from kepler_support import plot
+    from kepler_support.course.cases import read_cases
+    from kepler_support.course.exercises.judging import check_function
+    from kepler_support.course.parameters import read_parameters
     from kepler_support.receiver.download.sample import sample_files
     from kepler_support.receiver.loading.assembling import load
     from kepler_support.receiver.simulated_files import write_files
     from kepler_support.studies.budget import error_budget
-    from kepler_support.studies.cases import read_cases
-    from kepler_support.studies.exercises.judging import check_function
     from kepler_support.studies.network import network_analysis
-    from kepler_support.studies.parameters import read_parameters
     from kepler_support.studies.sweeping import sweep
     from kepler_support.studies.twin.measuring import twin
     from kepler_support.studies.waiting import waits
@@ -691,8 +691,8 @@ def _without_truth(simulation: Simulation) -> Measurements:
 _ON_FIRST_USE = {
     "waits": "studies.waiting", "sweep": "studies.sweeping", "error_budget": "studies.budget",
     "twin": "studies.twin.measuring", "network_analysis": "studies.network", "main": "cli.main",
-    "read_cases": "studies.cases", "read_parameters": "studies.parameters", "plot": "plot",
-    "check_function": "studies.exercises.judging", "load": "receiver.loading.assembling",
+    "read_cases": "course.cases", "read_parameters": "course.parameters", "plot": "plot",
+    "check_function": "course.exercises.judging", "load": "receiver.loading.assembling",
     "write_files": "receiver.simulated_files", "sample_files": "receiver.download.sample",
 }  # fmt: skip
 

@@ -22,7 +22,8 @@ def test_a_simulated_run_imports_no_receiver_plot_study_or_command():
     program = "import sys, kepler_ppp as kp; kp.solve(kp.simulate(), fix=True); print(*sys.modules)"
     names = [name.split(".") for name in python(program, ROOT).split()]
     folders = {name[1] for name in names if name[0] == "kepler_support" and len(name) > 1}
-    assert "integers" in folders and not folders & {"receiver", "plot", "cli", "studies"}
+    assert "ambiguities" in folders
+    assert not folders & {"formats", "plot", "receiver", "studies", "course", "cli"}
 
 
 @pytest.mark.slow

@@ -7,8 +7,8 @@ from typing import Any
 import kepler_ppp as kp
 from kepler_support.cli import editions
 from kepler_support.core import checks, typed
+from kepler_support.course.parameters import OTHER_FIELDS
 from kepler_support.records.fields import plain
-from kepler_support.studies.parameters import OTHER_FIELDS
 
 INJECTED = "injected-parameters"  # papermill's tag
 

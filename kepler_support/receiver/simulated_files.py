@@ -9,10 +9,10 @@ import numpy as np
 
 from kepler_support.core import checks, files
 from kepler_support.core.constants import BANDS, NOMINAL_TROPO_M, Array, group_delay_factors
+from kepler_support.formats import product_writing, rinex_writing
 from kepler_support.models.frames import length
 from kepler_support.models.orbits import POLYNOMIAL_NODES
 from kepler_support.models.signal_path import KnownTerms, known_terms
-from kepler_support.receiver.formats import product_writing, rinex_writing
 from kepler_support.receiver.loading import defaults
 from kepler_support.records.levels import SHELLS
 from kepler_support.records.measurements import Measurements, block_slices

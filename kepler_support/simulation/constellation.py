@@ -87,7 +87,7 @@ def _ideal(scenario: "Scenario", systems: str) -> tuple[list[str], orbits.Orbits
 
 def read_orbits(path: str, systems: str) -> tuple[dict[str, Series], tuple[str, ...]]:
     """The positions in an SP3 file by satellite, and the notes on that file."""
-    from kepler_support.receiver.formats.sp3 import read_sp3  # few scenarios need the readers
+    from kepler_support.formats.sp3 import read_sp3  # few scenarios need the readers
 
     try:
         found, notes = read_sp3(path, systems)

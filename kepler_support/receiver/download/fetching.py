@@ -13,7 +13,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from kepler_support.core.files import FilePath, replacing
-from kepler_support.receiver.formats import text
+from kepler_support.formats import text
 
 FOLDER_VARIABLE = "KEPLER_PPP_SAMPLE"
 PAUSES_S = (1.0, 3.0)  # before the second and the third attempt

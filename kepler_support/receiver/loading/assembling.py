@@ -13,14 +13,14 @@ from kepler_support.core import checks, execution
 from kepler_support.core.constants import ELEVATION_MASK_DEG, LIGHT_SPEED_M_S, SYSTEMS, Array
 from kepler_support.core.files import FilePath, Paths, matching
 from kepler_support.core.notes import Note, alarms, texts, warn_of
+from kepler_support.formats.observations import Observations, Station, read_observations
+from kepler_support.formats.text import files_of_kind
 from kepler_support.models import frames
 from kepler_support.models.antennas import NO_PATTERN, Pattern
 from kepler_support.models.code_position import fill_gaps
 from kepler_support.models.orbits import TabulatedOrbits
 from kepler_support.models.products import Products
 from kepler_support.models.tables import sampling_s
-from kepler_support.receiver.formats.observations import Observations, Station, read_observations
-from kepler_support.receiver.formats.text import files_of_kind
 from kepler_support.receiver.loading import (
     cleaning,
     defaults,

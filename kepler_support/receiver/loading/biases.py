@@ -14,9 +14,9 @@ from kepler_support.core.constants import (
     wavelengths_m,
 )
 from kepler_support.core.notes import Note
+from kepler_support.formats.bias_sinex import Bias
 from kepler_support.models import timescale
 from kepler_support.models.products import Biases
-from kepler_support.receiver.formats.bias_sinex import Bias
 from kepler_support.receiver.loading import defaults
 from kepler_support.receiver.loading.products import Tables
 from kepler_support.receiver.loading.signals import ChosenSignals

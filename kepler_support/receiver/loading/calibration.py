@@ -12,12 +12,12 @@ import numpy as np
 from kepler_support.core.constants import BANDS, EARTH_RADIUS_M, Array
 from kepler_support.core.files import FilePath
 from kepler_support.core.notes import Note
+from kepler_support.formats import text
+from kepler_support.formats.antex import Antenna, read_antex
+from kepler_support.formats.blq import Site, read_blq
+from kepler_support.formats.observations import Station
 from kepler_support.models import frames
 from kepler_support.models.antennas import NO_PATTERN, Pattern
-from kepler_support.receiver.formats import text
-from kepler_support.receiver.formats.antex import Antenna, read_antex
-from kepler_support.receiver.formats.blq import Site, read_blq
-from kepler_support.receiver.formats.observations import Station
 
 _SAME_SITE_M = 10_000.0  # ocean loading changes little over this distance
 _SATELLITE = re.compile(r"[A-Z]\d\d")

@@ -8,10 +8,10 @@ import numpy as np
 
 from kepler_support.core.constants import Array
 from kepler_support.core.notes import Note
+from kepler_support.formats.observations import Station
 from kepler_support.models.antennas import NO_PATTERN, Pattern
 from kepler_support.models.code_position import fill_gaps
 from kepler_support.models.signal_path import Geometry, known_terms
-from kepler_support.receiver.formats.observations import Station
 from kepler_support.receiver.loading import movement, receivers
 from kepler_support.receiver.loading.movement import Passage, Track, Verdict
 from kepler_support.receiver.loading.stretches import Stretch, clock_text, mount_text

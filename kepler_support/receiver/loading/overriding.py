@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from kepler_support.core import checks
-from kepler_support.receiver.formats.observations import Station
+from kepler_support.formats.observations import Station
 
 _HIGHEST_M = 100.0
 

@@ -9,13 +9,13 @@ import numpy as np
 from kepler_support.core.constants import DAY_S, SYSTEMS, Array
 from kepler_support.core.files import FilePath
 from kepler_support.core.notes import Note, texts
+from kepler_support.formats.bias_sinex import Bias, BiasFile, read_bias_files
+from kepler_support.formats.clocks import Clocks, read_clock_files
+from kepler_support.formats.sp3 import Sp3, read_sp3_files
 from kepler_support.models import timescale
 from kepler_support.models.orbits import POLYNOMIAL_NODES
 from kepler_support.models.signal_path import TRAVEL_TIME_S
 from kepler_support.models.tables import REACH_S, Series, join_by_satellite
-from kepler_support.receiver.formats.bias_sinex import Bias, BiasFile, read_bias_files
-from kepler_support.receiver.formats.clocks import Clocks, read_clock_files
-from kepler_support.receiver.formats.sp3 import Sp3, read_sp3_files
 from kepler_support.receiver.loading.signals import ChosenSignals
 from kepler_support.receiver.loading.solutions import Product, centre_of, one_for_each_centre
 

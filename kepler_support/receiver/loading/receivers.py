@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kepler_support.core.constants import Array
+from kepler_support.formats.observations import Observations, Station
 from kepler_support.models import timescale
-from kepler_support.receiver.formats.observations import Observations, Station
 
 _PLACEHOLDERS = {"UNKNOWN", "UNKN", "UNK", "NONE", "N/A", "NA", "DEFAULT", "MARKER", "UNNAMED"}
 _SAME_PLACE_M = 3.0  # of approximate positions

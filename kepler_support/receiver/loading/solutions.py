@@ -14,17 +14,17 @@ import numpy as np
 from kepler_support.core.constants import LIGHT_SPEED_M_S, Array
 from kepler_support.core.files import FilePath
 from kepler_support.core.notes import Note
-from kepler_support.models.tables import REACH_S, Series
-from kepler_support.receiver.formats.bias_sinex import BiasFile
-from kepler_support.receiver.formats.clocks import Clocks
-from kepler_support.receiver.formats.product_lines import (
+from kepler_support.formats.bias_sinex import BiasFile
+from kepler_support.formats.clocks import Clocks
+from kepler_support.formats.product_lines import (
     FINAL,
     MULTI_GNSS,
     RAPID,
     ULTRA_RAPID,
     Line,
 )
-from kepler_support.receiver.formats.sp3 import Sp3
+from kepler_support.formats.sp3 import Sp3
+from kepler_support.models.tables import REACH_S, Series
 
 # Headers spell one centre in several ways. Others go by their first three letters.
 _CENTRES = {

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from kepler_support.core.notes import Note
+from kepler_support.formats.observations import Observations, Placement, Station
 from kepler_support.models import timescale
-from kepler_support.receiver.formats.observations import Observations, Placement, Station
 from kepler_support.receiver.loading import receivers
 from kepler_support.receiver.loading.overriding import Overrides
 

@@ -10,11 +10,11 @@ import numpy as np
 from kepler_support.core.constants import SYSTEMS, Array
 from kepler_support.core.files import FilePath, is_clutter, matching
 from kepler_support.core.notes import Note
+from kepler_support.formats import text, zips
+from kepler_support.formats.antex import read_antex
+from kepler_support.formats.product_lines import MULTI_GNSS
 from kepler_support.models import timescale
 from kepler_support.receiver.download import archives
-from kepler_support.receiver.formats import text, zips
-from kepler_support.receiver.formats.antex import read_antex
-from kepler_support.receiver.formats.product_lines import MULTI_GNSS
 from kepler_support.receiver.loading import solutions
 from kepler_support.receiver.loading.products import ProductFiles, read, read_file
 from kepler_support.receiver.loading.signals import ChosenSignals

@@ -8,9 +8,9 @@ import pytest
 
 import kepler_ppp as kp
 from kepler_support.core import execution
+from kepler_support.formats import rinex_writing
 from kepler_support.models import frames
 from kepler_support.receiver.checking import faults
-from kepler_support.receiver.formats import rinex_writing
 from kepler_support.receiver.loading import cleaning
 from tests.helpers.hard_hours import hard_hour
 

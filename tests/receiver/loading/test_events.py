@@ -8,8 +8,8 @@ import pytest
 
 import kepler_ppp as kp
 from kepler_support.cli import main as cli
+from kepler_support.formats import rinex_writing
 from kepler_support.models import frames
-from kepler_support.receiver.formats import rinex_writing
 from kepler_support.receiver.report import page
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import kepler_ppp as kp
+from kepler_support.formats import rinex_writing
+from kepler_support.formats.blq import read_blq
+from kepler_support.formats.sp3 import read_sp3
 from kepler_support.models import ocean, timescale
 from kepler_support.models.orbits import TabulatedOrbits
 from kepler_support.models.tables import Series
-from kepler_support.receiver.formats import rinex_writing
-from kepler_support.receiver.formats.blq import read_blq
-from kepler_support.receiver.formats.sp3 import read_sp3
 from tests.helpers.real_sets import arguments, station
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")

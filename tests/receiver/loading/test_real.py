@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import kepler_ppp as kp
-from kepler_support.receiver.formats import rinex_writing
-from kepler_support.receiver.formats.bias_sinex import Bias
+from kepler_support.formats import rinex_writing
+from kepler_support.formats.bias_sinex import Bias
 from kepler_support.receiver.loading.biases import _lookup, _specific
 from tests.helpers import rtklib
 

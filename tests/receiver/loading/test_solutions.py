@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import kepler_ppp as kp
-from kepler_support.receiver.formats import product_lines, product_writing, rinex_writing
+from kepler_support.formats import product_lines, product_writing, rinex_writing
 from kepler_support.receiver.loading import assembling
 from kepler_support.receiver.loading.overriding import Overrides
 from kepler_support.receiver.report.inputs import Inputs

@@ -12,8 +12,8 @@ import pytest
 
 import kepler_ppp as kp
 from kepler_support.cli import main as cli
+from kepler_support.formats import text
 from kepler_support.receiver.download import archives
-from kepler_support.receiver.formats import text
 from kepler_support.receiver.report import page
 from tests.helpers import jupyter_lab, loopback, real_sets
 

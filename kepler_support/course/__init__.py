@@ -1,0 +1,1 @@
+"""What only the notebooks need: their parameters, their cases, and the exercises' checks."""
