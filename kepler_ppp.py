@@ -21,19 +21,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kepler_support.ambiguities.resolving import Resolver
-from kepler_support.ambiguities.search import decorrelation, integer_least_squares
+from kepler_support.ambiguities.lambda_method import decorrelation, integer_least_squares
+from kepler_support.ambiguities.resolver import Resolver
 from kepler_support.core import checks, edits, execution
 from kepler_support.core.checks import Seed
 from kepler_support.core.constants import Array, BandName, iono_factors, wavelengths_m
 from kepler_support.core.exercises import check
 from kepler_support.core.notes import DataWarning, warn_of
-from kepler_support.filter import algebra, arguments, starting, tracking
+from kepler_support.filter import algebra, arguments, first_fit, tracking
 from kepler_support.filter.algebra import Transform, Whitening
-from kepler_support.filter.handover import take_over
+from kepler_support.filter.estimates import Estimate, Model, NoStart, Setup, Update
 from kepler_support.filter.layout import Catalogue, Layout
 from kepler_support.filter.screening import screened
-from kepler_support.filter.steps import Estimate, Model, NoStart, Setup, Update
+from kepler_support.filter.state_changes import take_over
 from kepler_support.filter.tracking import Segment
 from kepler_support.models import motion
 from kepler_support.models.code_position import fill_gaps, rough_positions
@@ -55,22 +55,22 @@ from kepler_support.results.records import Batch, Solution, Summary, stays_below
 from kepler_support.results.steps import Step, steps_of
 from kepler_support.results.waits import Waits
 from kepler_support.simulation import stage
-from kepler_support.simulation.drawing import Parts, Simulation
+from kepler_support.simulation.observations import Parts, Simulation
 from kepler_support.simulation.stage import Sky, Stage
 
 if TYPE_CHECKING:
     from kepler_support import plot
     from kepler_support.course.cases import read_cases
-    from kepler_support.course.exercises.judging import check_function
+    from kepler_support.course.exercises.check_function import check_function
     from kepler_support.course.parameters import read_parameters
     from kepler_support.receiver.download.sample import sample_files
-    from kepler_support.receiver.loading.assembling import load
+    from kepler_support.receiver.loading.load import load
     from kepler_support.receiver.simulated_files import write_files
-    from kepler_support.studies.budget import error_budget
-    from kepler_support.studies.network import network_analysis
-    from kepler_support.studies.sweeping import sweep
-    from kepler_support.studies.twin.measuring import twin
-    from kepler_support.studies.waiting import waits
+    from kepler_support.studies.convergence.waits import waits
+    from kepler_support.studies.error_budget import error_budget
+    from kepler_support.studies.network_analysis import network_analysis
+    from kepler_support.studies.sweep import sweep
+    from kepler_support.studies.twin.scenario_fit import twin
 
 __version__ = "0.6.0"
 __all__ = [
@@ -473,8 +473,8 @@ def _start(
     raw: Measurements, epoch: int, setup: Setup, reference: str | None
 ) -> Estimate | NoStart:
     """Section IV-B on one epoch, repeated until H is evaluated at the position that it gives."""
-    guess = starting.first_guess(raw)
-    for _ in range(starting.MOST_TRIES):
+    guess = first_fit.first_guess(raw)
+    for _ in range(first_fit.MOST_TRIES):
         if isinstance(guess, NoStart):
             return guess
         corrected = _precorrect(raw, guess.near_m, None, setup.leave_out)  # Eq. (3)-(4)
@@ -484,17 +484,17 @@ def _start(
         )
         z, H = layout.stack(corrected), design_matrix(geometry, layout)
         variance = layout.noise_variance(geometry.elevation_rad)
-        if obstacle := starting.obstacle(H, layout):
+        if obstacle := first_fit.obstacle(H, layout):
             return obstacle
         prior = guess.prior_variance(layout), layout.prior_mean
         x, P = initialize(z, H, variance, *prior)  # Eq. (13)
-        better = starting.next_guess(guess, x, P, z, H, variance, layout)
+        better = first_fit.next_guess(guess, x, P, z, H, variance, layout)
         if better is None:
             segment = tracking.first_segment(layout, raw.gps_s[0])
             model = _model(segment, corrected, guess.near_m, setup)
             return Estimate(epoch, *model.T(x, P), model)  # Eq. (10)
         guess = better
-    return starting.UNSETTLED
+    return first_fit.UNSETTLED
 
 
 def _follow(last: Estimate, models: Iterable[Model]) -> Iterator[Estimate]:
@@ -519,8 +519,8 @@ def _follow(last: Estimate, models: Iterable[Model]) -> Iterator[Estimate]:
 def _models(raw: Measurements, last: Estimate, setup: Setup) -> Iterator[Model]:
     """Section III for the epochs after `last`: a model for each segment with the same signals."""
     model = last.model
-    near_m = starting.trusted(last.x, last.P, model.near_m)
-    route_m, observed = starting.route(raw, last, near_m)
+    near_m = first_fit.trusted(last.x, last.P, model.near_m)
+    route_m, observed = first_fit.route(raw, last, near_m)
     corrected = _precorrect(raw, route_m, model.windup_cycles, setup.leave_out)  # Eq. (3)-(4)
     elevation_rad = corrected.geometry.elevation_rad
     for segment in tracking.segments(model.segment, raw.gps_s, observed, raw.slip, elevation_rad):
@@ -594,7 +594,7 @@ def solve(
 
     measurements = measurements.assuming(assume, motion).of_one_point()
     if measurements.tuning.screen:  # a real receiver's run is repeated, if this model does not fit
-        from kepler_support.receiver.checking.judging import judged
+        from kepler_support.receiver.checking.self_check import judged
 
         solution = judged(run, measurements, fix)
     else:
@@ -689,12 +689,20 @@ def _without_truth(simulation: Simulation) -> Measurements:
 
 # What is built on the paper is imported on first use, from these modules of `kepler_support`.
 _ON_FIRST_USE = {
-    "waits": "studies.waiting", "sweep": "studies.sweeping", "error_budget": "studies.budget",
-    "twin": "studies.twin.measuring", "network_analysis": "studies.network", "main": "cli.main",
-    "read_cases": "course.cases", "read_parameters": "course.parameters", "plot": "plot",
-    "check_function": "course.exercises.judging", "load": "receiver.loading.assembling",
-    "write_files": "receiver.simulated_files", "sample_files": "receiver.download.sample",
-}  # fmt: skip
+    "plot": "plot",
+    "load": "receiver.loading.load",
+    "sample_files": "receiver.download.sample",
+    "write_files": "receiver.simulated_files",
+    "error_budget": "studies.error_budget",
+    "network_analysis": "studies.network_analysis",
+    "sweep": "studies.sweep",
+    "twin": "studies.twin.scenario_fit",
+    "waits": "studies.convergence.waits",
+    "check_function": "course.exercises.check_function",
+    "read_cases": "course.cases",
+    "read_parameters": "course.parameters",
+    "main": "cli.main",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 
 import kepler_ppp as kp
-from kepler_support.receiver.checking import judging
+from kepler_support.receiver.checking import self_check
 from tests.helpers.hard_hours import hard_hour
 
 HOURS = 200
@@ -28,7 +28,7 @@ def run() -> None:
         checked = kp.solve(measurements, "weighted")
         blamed += any("timing" in alarm or "stand still" in alarm for alarm in checked.alarms)
         finals["with the check"].append(_final(checked))
-        with mock.patch.object(judging, "judged", _unchecked):
+        with mock.patch.object(self_check, "judged", _unchecked):
             finals["without"].append(_final(kp.solve(measurements, "weighted")))
     print(f"  {blamed} of {HOURS} hours were given a fault of timing or motion")
     for name, rows in finals.items():

@@ -14,9 +14,9 @@ from kepler_support.core.notes import Note
 from kepler_support.formats.antex import read_antex
 from kepler_support.formats.bias_sinex import read_bias_files
 from kepler_support.formats.blq import read_blq
-from kepler_support.formats.clocks import read_clock_files
-from kepler_support.formats.observations import read_observations
-from kepler_support.formats.rinex_writing import labelled
+from kepler_support.formats.rinex_clock import read_clock_files
+from kepler_support.formats.rinex_observations import read_observations
+from kepler_support.formats.rinex_writer import labelled
 from kepler_support.formats.sp3 import read_sp3
 
 SATELLITES = [f"E{number:02d}" for number in range(1, 25)]

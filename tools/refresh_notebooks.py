@@ -17,7 +17,7 @@ from unittest import mock
 import nbformat
 import recordings
 
-from kepler_support.cli import checksums, report, runner, widgets
+from kepler_support.cli import checksums, report, runner, widget_snapshots
 from kepler_support.core import files
 from kepler_support.plot import recording
 
@@ -39,7 +39,7 @@ def real_parameters(data: Path, stem: str) -> dict[str, Any]:
 def executed(path: Path, values: dict[str, Any]) -> Any:
     done = runner.execute(runner.read(path), path.stem, values, timeout_s=1800)
     done.cells = [cell for cell in done.cells if "injected-parameters" not in cell.metadata.tags]
-    report.drop_outputs(done, widgets.WIDGET, widgets.PLOTLY)
+    report.drop_outputs(done, widget_snapshots.WIDGET, widget_snapshots.PLOTLY)
     return done
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from kepler_support.ambiguities import search
+from kepler_support.ambiguities import lambda_method
 from kepler_support.core.constants import Array
+from kepler_support.filter.estimates import Estimate, Model
 from kepler_support.filter.layout import Layout
-from kepler_support.filter.steps import Estimate, Model
 
 
 class Problem(NamedTuple):
@@ -54,8 +54,8 @@ class Lattice:
         if len(self._rows) < 3:
             return None
         AP, root, failed = self._factor(estimate.P, model)
-        if not failed and not search.is_decorrelated(root):
-            self._rows, self._A = search.decorrelate(root) @ self._rows, None
+        if not failed and not lambda_method.is_decorrelated(root):
+            self._rows, self._A = lambda_method.decorrelate(root) @ self._rows, None
             AP, root, failed = self._factor(estimate.P, model)
         if failed:
             self._signals = np.zeros_like(signals)

@@ -107,11 +107,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     try:
         if given.command == "solve":
-            from kepler_support.receiver.report import running
+            from kepler_support.receiver.report import command
 
             options = given.out, given.moving, given.known_position, given.download
             antenna = given.antenna, given.antenna_height
-            running.run(given.paths, *options, *antenna)
+            command.run(given.paths, *options, *antenna)
             return 0
         if given.command == "lab":
             lab.start(given.dir, given.copy_only, given.no_solutions, rest)

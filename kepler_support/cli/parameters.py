@@ -6,7 +6,7 @@ from typing import Any
 
 import kepler_ppp as kp
 from kepler_support.cli import editions
-from kepler_support.core import checks, typed
+from kepler_support.core import checks, text_values
 from kepler_support.course.parameters import OTHER_FIELDS
 from kepler_support.records.fields import plain
 
@@ -24,18 +24,20 @@ def parse(
         if name in values:
             raise ValueError(f"-p {name} is given twice; for several values write a list, [a, b]")
         default, text = (defaults or {}).get(name), text.removeprefix(" ")
-        is_list = name in typed.PAIRS or not (name in numbers or isinstance(default, int | float))
-        is_folder = name in typed.FOLDERS and text.lower() != "none"
-        if is_folder or typed.stays_text(default, text):
+        is_list = name in text_values.PAIRS or not (
+            name in numbers or isinstance(default, int | float)
+        )
+        is_folder = name in text_values.FOLDERS and text.lower() != "none"
+        if is_folder or text_values.stays_text(default, text):
             values[name] = text
         else:
-            values[name] = plain(typed.value_of(name, text, is_list))
+            values[name] = plain(text_values.value_of(name, text, is_list))
     return values
 
 
 def _set_in(cell: Any) -> dict[str, Any]:
     try:
-        return typed.assigned(cell.source) if "parameters" in editions.tags(cell) else {}
+        return text_values.assigned(cell.source) if "parameters" in editions.tags(cell) else {}
     except SyntaxError as error:
         raise ValueError(f"the parameters cell is not valid Python: {error}") from None
 

@@ -11,14 +11,14 @@ import kepler_ppp as kp
 from kepler_support.cli import (
     checksums,
     editions,
-    folders,
-    page,
+    embedded_images,
     parameters,
-    pictures,
+    report_page,
     runner,
-    widgets,
+    widget_snapshots,
+    working_folder,
 )
-from kepler_support.cli.widgets import PLOTLY, WIDGET
+from kepler_support.cli.widget_snapshots import PLOTLY, WIDGET
 from kepler_support.core import files
 from kepler_support.core.constants import PLOTLY_CONFIG
 from kepler_support.core.tables import Table
@@ -62,22 +62,22 @@ def write(name: str, pairs: Iterable[Sequence[str]], out: Path, timeout_s: int) 
     with files.replacing(out) as draft:
         if "output_dir" in parameters.declared(notebook):
             given.setdefault("output_dir", str(draft))
-        done = folders.execute(source, notebook, given, timeout_s)
+        done = working_folder.execute(source, notebook, given, timeout_s)
         warning = _early_end(done)
         stems = (f"{source.stem}-{n}" if n > 1 else source.stem for n in itertools.count(1))
         stem = next(stem for stem in stems if _replaceable(draft.parent / f"{stem}.ipynb"))
         drop_outputs(done, WIDGET)
-        widgets.freeze(done)
+        widget_snapshots.freeze(done)
         _offer_no_upload(done)
         editions.unlink(done, draft.parent)
-        pictures.embed(done, source.parent)
+        embedded_images.embed(done, source.parent)
         _add_heading(done, values, warning)
         done.metadata.pop(checksums.COURSE, None)
         checksums.store(done, checksums.REPORT)
         nbformat.write(done, draft / f"{stem}.ipynb")
         drop_outputs(done, PLOTLY)
         editions.remove_what_a_still_page_lacks(done)
-        (draft / f"{stem}.html").write_text(page.html(done, stem), encoding="utf-8")
+        (draft / f"{stem}.html").write_text(report_page.html(done, stem), encoding="utf-8")
         written = sorted(path.name for path in draft.iterdir())
     print("Wrote", ", ".join(str(out / name) for name in written))
     if warning:

@@ -18,7 +18,7 @@ INSTALLED = (PACKAGE / "notebooks").is_dir()  # from a wheel, and not a checkout
 SHIPPED = (PACKAGE if INSTALLED else PACKAGE.parent) / "notebooks"
 _AT_THE_START = (
     "--IPKernelApp.exec_lines=__import__('sys').path.append({modules!r});"
-    " __import__('importlib').import_module('kepler_support.cli.in_kernel')"
+    " __import__('importlib').import_module('kepler_support.cli.kernel_hooks')"
     ".watch(get_ipython(), {note!r})"
 )
 

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from kepler_support.cli import editions, pictures, runner, servers
+from kepler_support.cli import editions, embedded_images, runner, servers
 from kepler_support.core.constants import PLOTLY_CONFIG
 
 _USUAL = {"template": "lecture", "show_tracebacks": True}
@@ -38,13 +38,13 @@ def start(name: str, voila_options: Sequence[str]) -> None:
     notebook.cells.insert(0, nbformat.v4.new_code_cell(first))
     with tempfile.TemporaryDirectory() as folder:
         editions.unlink(notebook, Path(folder))
-        pictures.embed(notebook, source.parent)
+        embedded_images.embed(notebook, source.parent)
         nbformat.write(notebook, page := Path(folder) / source.name)
         own = ["--Voila.ip=127.0.0.1"]
         own += [
             f"--{name}={value}" for name, value in _USUAL.items() if not _has(voila_options, name)
         ]
         servers.prepare([str(page), *own, *voila_options])
-        from kepler_support.cli.lecture import Lecture  # Voila is optional
+        from kepler_support.cli.voila_app import Lecture  # Voila is optional
 
         Lecture.launch_instance()

@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 import kepler_ppp as kp
-from kepler_support.core import checks, typed
+from kepler_support.core import checks, text_values
 
 OTHER_FIELDS = "other_fields"  # the parameter that takes scenario fields a notebook does not list
 _GATHERED = "_gathered_fields"  # what the last reading copied there from variables
@@ -34,10 +34,12 @@ def read_parameters(names: Names) -> dict[str, Any] | None:
         copies = [name for name in gathered if given.get(name) is gathered[name]]
         names[OTHER_FIELDS] = {name: given[name] for name in given if name not in copies}
     for name in names.keys() & (listed | injected):
-        is_text = isinstance(names[name], str) and typed.stays_text(defaults[name], names[name])
+        is_text = isinstance(names[name], str) and text_values.stays_text(
+            defaults[name], names[name]
+        )
         is_own = "In" in names and name not in {*injected, OTHER_FIELDS}  # and as Python meant it
         if name in fields or not (is_text or is_own):
-            names[name] = typed.read(name, names[name])
+            names[name] = text_values.read(name, names[name])
     return _fields(names, fields, listed, injected) if fields else None
 
 
@@ -48,7 +50,7 @@ def _parameters(names: Names, fields: list[str]) -> tuple[dict[str, Any], set[st
     for source in names.get("In", [])[:-1]:  # the last is running now
         found: dict[str, Any] = {}
         with suppress(SyntaxError):
-            found = typed.assigned(source)
+            found = text_values.assigned(source)
         if is_marked := source.startswith("# Parameters\n"):
             known = [*defaults, *fields] if follows_one else list(defaults)
             _check_injected(names, found, known, follows_one)
@@ -72,7 +74,7 @@ def _check_injected(names: Names, found: Names, known: list[str], is_sure: bool)
         is_near = difflib.get_close_matches(name, known, cutoff=0.75)
         if (is_sure or is_near) and not name.startswith("PAPERMILL_"):
             checks.choice("parameter", name, known)
-        if name in typed.FOLDERS and isinstance(value, int | float):
+        if name in text_values.FOLDERS and isinstance(value, int | float):
             raise ValueError(f"{name}: papermill has read its name as {value}; give it with -r")
 
 

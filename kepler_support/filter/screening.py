@@ -6,9 +6,9 @@ import numpy as np
 
 from kepler_support.core.constants import Array
 from kepler_support.filter.algebra import Whitening
-from kepler_support.filter.handover import restart_ambiguities
+from kepler_support.filter.estimates import Estimate, Faults, Update
 from kepler_support.filter.layout import Layout
-from kepler_support.filter.steps import Estimate, Faults, Update
+from kepler_support.filter.state_changes import restart_ambiguities
 
 CRITICAL_VALUE = 5.0  # of Baarda's w-test, in standard deviations
 IGNORED_M2 = 1e16  # the variance that a rejected code gets

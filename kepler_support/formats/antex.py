@@ -10,7 +10,7 @@ import numpy as np
 from kepler_support.core.constants import Array
 from kepler_support.core.files import FilePath
 from kepler_support.core.notes import Note
-from kepler_support.formats import text
+from kepler_support.formats import text_files
 from kepler_support.formats.lines import Lines
 from kepler_support.models.antennas import Pattern
 
@@ -41,7 +41,7 @@ def read_antex(
     """The antennas whose type and serial number are `wanted`. The rest is skipped, for speed."""
     files: list[list[tuple[int, Antenna]]] = [[]]  # those that were joined; with line numbers
     lost, inside = 0, ""  # an antenna that is "opened", "unwanted" or "damaged"
-    with text.read_lines(path, "an ANTEX antenna") as lines:
+    with text_files.read_lines(path, "an ANTEX antenna") as lines:
         for line in lines:
             if later := _LATER_VERSION.match(line):
                 raise lines.error(
@@ -145,12 +145,16 @@ def _fill(lines: Lines, antenna: Antenna) -> bool:
         elif label.endswith("FREQ RMS"):
             in_errors = label.startswith("START")
         elif label == "START OF FREQUENCY":
-            if frequency or text.satellite_name(content.strip().rjust(3)) in antenna.patterns:
+            if frequency or text_files.satellite_name(content.strip().rjust(3)) in antenna.patterns:
                 raise ValueError("its frequencies are out of order")
-            frequency, offset_mm, rows = text.satellite_name(content.strip().rjust(3)), [], []
+            frequency, offset_mm, rows = text_files.satellite_name(content.strip().rjust(3)), [], []
             in_errors = False
         elif label == "END OF FREQUENCY":
-            named = text.satellite_name(content.strip().rjust(3)) if content.strip() else frequency
+            named = (
+                text_files.satellite_name(content.strip().rjust(3))
+                if content.strip()
+                else frequency
+            )
             if not offset_mm or named != frequency:
                 raise ValueError(f"the calibration of {named} is incomplete")
             antenna.patterns[frequency] = _pattern(offset_mm, angles_deg, rows)
@@ -165,9 +169,9 @@ def _fill(lines: Lines, antenna: Antenna) -> bool:
         elif label in ("VALID FROM", "VALID UNTIL"):
             if len(fields := content.split()) != 6 or len(fields[0]) != 4:
                 raise ValueError(f"{label} is no date")
-            antenna.valid_gps_s[label == "VALID UNTIL"] = text.epoch_seconds(fields)
+            antenna.valid_gps_s[label == "VALID UNTIL"] = text_files.epoch_seconds(fields)
         elif label == "SINEX CODE":
-            antenna.model = text.antenna_model(content)
+            antenna.model = text_files.antenna_model(content)
         elif frequency and label == "NORTH / EAST / UP" and not offset_mm:
             offset_mm = _three(content)
         elif label:
@@ -183,7 +187,7 @@ def _three(content: str) -> list[float]:
     words = re.findall(r"[-+]?[^-+\s]+", content)
     if len(words) != 3 or re.search(r"[^-+.\d\s]", content):
         raise ValueError(f"{content.strip()!a} are not three numbers")
-    return [text.number(word) for word in words]
+    return [text_files.number(word) for word in words]
 
 
 def _pattern(offset_mm: list[float], angles_deg: Array, rows: list[str]) -> Pattern:
@@ -195,7 +199,7 @@ def _pattern(offset_mm: list[float], angles_deg: Array, rows: list[str]) -> Patt
         words = row.replace("-", " -").split()
         if not len(words) == row.count(".") == 1 + len(angles_deg) > 2:
             raise ValueError(f"a row has no {len(angles_deg)} variations for its zenith angles")
-        if len(row) != width and (in_columns or text.ends_cut(words)):
+        if len(row) != width and (in_columns or text_files.ends_cut(words)):
             raise ValueError("a row of variations is cut or shifted")
         grid.append(words)
     table = np.array(grid, float)

@@ -11,9 +11,9 @@ import numpy as np
 from kepler_support.core.constants import BANDS, DAY_S, LIGHT_SPEED_M_S
 from kepler_support.core.files import FilePath
 from kepler_support.core.notes import Note
-from kepler_support.formats import sequence, text
+from kepler_support.formats import epoch_order, text_files
+from kepler_support.formats.compression import FileError
 from kepler_support.formats.lines import Lines
-from kepler_support.formats.packing import FileError
 
 _HERTZ = {band.system + band.digit: band.frequency_hz for band in BANDS.values()}
 _TIME, _NUMBER = r"(?:\d\d){1,2}:\d{3}:\d{5}", r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[EeDd][-+]?\d+)?"
@@ -40,7 +40,7 @@ class Bias(NamedTuple):
 
 class BiasFile(NamedTuple):
     biases: list[Bias]
-    origin: text.Origin
+    origin: text_files.Origin
 
 
 @dataclass
@@ -57,7 +57,7 @@ class _File:
 def read_bias_files(path: FilePath, systems: str) -> tuple[list[BiasFile], list[Note]]:
     """The satellites' biases of some systems, in each of the files joined into this one."""
     files, unused = [_File()], 0
-    with text.read_lines(path, "a Bias-SINEX") as lines:
+    with text_files.read_lines(path, "a Bias-SINEX") as lines:
         for line in lines:
             file = files[-1]
             if _starts_next_file(lines, file, line):
@@ -76,7 +76,7 @@ def read_bias_files(path: FilePath, systems: str) -> tuple[list[BiasFile], list[
         found, notes = [], []
         for file in files:
             biases, sloped = _biases(lines, file)
-            origin = text.Origin(file.centre).with_comment(file.description)
+            origin = text_files.Origin(file.centre).with_comment(file.description)
             found.append(BiasFile(biases, origin.with_name(lines.name)))
             if sloped:
                 notes.append(Note(f"{lines.name}: the slopes of its biases are not applied"))
@@ -110,7 +110,7 @@ def _take(lines: Lines, file: _File, line: str) -> None:
         file.description = line
     elif words[0] == "TIME_SYSTEM" and len(words) > 1:
         try:
-            file.time_system = text.time_system(lines, words[1])
+            file.time_system = text_files.time_system(lines, words[1])
         except FileError:
             raise
         except ValueError:
@@ -139,7 +139,9 @@ def _biases(lines: Lines, file: _File) -> tuple[list[Bias], bool]:
     widths = np.array([width for _, _, width, _ in found], int)
     usual = np.bincount(widths, minlength=1).argmax()
     biases: dict[Bias, None] = {}
-    for (number, bias, width, followed), odd in zip(found, sequence.unusual(widths), strict=True):
+    for (number, bias, width, followed), odd in zip(
+        found, epoch_order.unusual(widths), strict=True
+    ):
         if odd or (not followed and width < _VALUE_END and width != usual):
             lines.flaw("the value is cut or out of its columns", number)
         elif bias in biases:
@@ -152,7 +154,7 @@ def _biases(lines: Lines, file: _File) -> tuple[list[Bias], bool]:
 
 def _bias(line: str, record: re.Match[str], file: _File) -> Bias:
     signal, other, start, end, unit, value = record.groups("")[:6]
-    name = text.satellite_name(line[11:14])
+    name = text_files.satellite_name(line[11:14])
     metres = {"ns": 1e-9 * LIGHT_SPEED_M_S, "cyc": LIGHT_SPEED_M_S / _HERTZ[name[0] + signal[1]]}
     if unit not in metres:
         raise ValueError(f"the unit {unit!r} is not known; ns and cyc are")
@@ -163,7 +165,7 @@ def _bias(line: str, record: re.Match[str], file: _File) -> Bias:
     if start_s > end_s or (line[1] == "D" and not other):
         raise ValueError("the record is cut or garbled")
     other = other if line[1] == "D" else ""
-    value_m = text.number(value) * metres[unit]
+    value_m = text_files.number(value) * metres[unit]
     return Bias(name, signal, other, start_s, end_s, value_m, file.by_band)
 
 
@@ -174,5 +176,7 @@ def _time(word: str, unlimited: float, system: str) -> float:
         return unlimited
     if day > 367 or second > DAY_S + 1 or not (year < 100 or 1980 <= year < 9999):
         raise ValueError(f"{word} is no time")
-    start_s = text.epoch_seconds([str(year), "1", "1", "0", "0", "0"])
-    return float(text.to_gps_time(np.array([start_s + (day - 1) * DAY_S + second]), system)[0])
+    start_s = text_files.epoch_seconds([str(year), "1", "1", "0", "0", "0"])
+    return float(
+        text_files.to_gps_time(np.array([start_s + (day - 1) * DAY_S + second]), system)[0]
+    )

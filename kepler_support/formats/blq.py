@@ -9,7 +9,7 @@ import numpy as np
 from kepler_support.core.constants import Array
 from kepler_support.core.files import FilePath
 from kepler_support.core.notes import Note
-from kepler_support.formats import text
+from kepler_support.formats import text_files
 from kepler_support.formats.lines import Lines
 
 _PLACE = re.compile(r"lon/lat:\s*([-+]?\d+\.?\d*)\s+([-+]?\d+(?:\.\d{4,}|\.?\d*(?=\s)))")
@@ -33,7 +33,7 @@ def read_blq(path: FilePath) -> tuple[list[Site], list[Note]]:
     name, place, lost = "", None, 0
     with_geocentre = False  # each header of a catalogue speaks for the sites after it
     rows: list[tuple[int, str]] = []  # with their lines' numbers
-    with text.read_lines(path, "a BLQ ocean loading") as lines:
+    with text_files.read_lines(path, "a BLQ ocean loading") as lines:
         for line in chain(lines, ["$$"]):
             if _ROW.fullmatch(numbers := line.partition("$$")[0]):
                 rows.append((lines.number, numbers))
@@ -78,7 +78,7 @@ def _tables(lines: Lines, rows: list[tuple[int, str]], name: str) -> list[Array]
         words = [row for i, row in enumerate(words) if not i or row != words[i - 1]]
         if len(words) == 6:
             lines.flaw("a row comes twice", rows[0][0])
-    if not (len(words) % 6 or shifted or any(map(text.ends_cut, words))):
+    if not (len(words) % 6 or shifted or any(map(text_files.ends_cut, words))):
         tables = np.array(words, float).reshape(-1, 6, 11)
         if (np.abs(tables) <= _LARGEST).all():
             return list(tables)

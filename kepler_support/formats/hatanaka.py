@@ -17,10 +17,10 @@ from importlib import resources
 from typing import IO, cast
 
 from kepler_support.formats import headers
+from kepler_support.formats.compression import FileError, Spool
 from kepler_support.formats.lines import Lines
 from kepler_support.formats.observation_epochs import epoch_of, event_rows
 from kepler_support.formats.observation_header import EVERY_SYSTEM, Header, listed_types
-from kepler_support.formats.packing import FileError, Spool
 
 SKIPPED = "skipped by CRX2RNX"  # in the comment that the program leaves where it fails
 _CLOCK = re.compile(r"((\d&)?-?\d+( (\d&)?-?\d+)?)? *")  # version 3.1 adds picoseconds

@@ -8,7 +8,7 @@ from itertools import takewhile
 from typing import IO
 
 from kepler_support.core.notes import Note
-from kepler_support.formats.packing import FileError
+from kepler_support.formats.compression import FileError
 
 _CHUNK = 2**18
 _MAX_LINE = 10_000

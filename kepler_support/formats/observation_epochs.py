@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from kepler_support.formats import headers, sequence, text
+from kepler_support.formats import epoch_order, headers, text_files
 from kepler_support.formats.lines import Lines
 from kepler_support.formats.observation_records import FIELD
 
@@ -46,7 +46,7 @@ def epoch_of(line: str, old: bool) -> Epoch | None:
         if 2 <= flag <= 5:
             return Epoch(flag, count, math.nan)
         fields = found[1].split()
-        return Epoch(flag, count, text.epoch_seconds(fields)) if len(fields) == 6 else None
+        return Epoch(flag, count, text_files.epoch_seconds(fields)) if len(fields) == 6 else None
     except (ValueError, OverflowError):
         return None
 
@@ -108,7 +108,7 @@ class Blocks:
         if last and (short or (is_open and not self._looks_whole(rows[-1]))):
             return None
         named = [row[:3].replace(" ", "0") if _NAME.match(row) else "" for row in rows]
-        sure, doubtful = sequence.own_records(lines, first, rows, named, count)
+        sure, doubtful = epoch_order.own_records(lines, first, rows, named, count)
         kept = sure + doubtful
         return self._whole(Block([rows[i] for i in kept], [first + i for i in kept], len(sure)))
 
@@ -204,6 +204,6 @@ class Blocks:
 @lru_cache(maxsize=1024)
 def _old_name(word: str) -> str:
     try:
-        return text.satellite_name(word)
+        return text_files.satellite_name(word)
     except ValueError:
         return "???"

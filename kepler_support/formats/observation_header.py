@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from kepler_support.formats import headers, text
+from kepler_support.formats import headers, text_files
 from kepler_support.formats.lines import Lines
 
 # RINEX 2 does not name the tracking mode. These are GPS's usual ones; all others count as X.
@@ -107,12 +107,14 @@ class Header:
             case _ if label in headers.SCALES:
                 self._scale(line)
             case "TIME OF FIRST OBS":
-                self.time_system = text.time_system(self.lines, line.strip(" 0123456789.")[-3:])
+                self.time_system = text_files.time_system(
+                    self.lines, line.strip(" 0123456789.")[-3:]
+                )
                 with suppress(ValueError, IndexError, OverflowError):  # it only vouches for a time
-                    self.first_s = text.epoch_seconds(re.findall(r"[\d.]+", line))
+                    self.first_s = text_files.epoch_seconds(re.findall(r"[\d.]+", line))
             case "TIME OF LAST OBS" if line[:6].strip(" 0"):
                 with suppress(ValueError, IndexError, OverflowError):  # and this shows a cut
-                    self.last_s = text.epoch_seconds(re.findall(r"[\d.]+", line))
+                    self.last_s = text_files.epoch_seconds(re.findall(r"[\d.]+", line))
             case "ANTENNA: ZERODIR AZI" if line.strip(" 0.-+"):
                 self.remarks["the antenna does not point north, but is taken to"] = None
             case "SYS / PCVS APPLIED" | "SYS / DCBS APPLIED":
@@ -174,7 +176,7 @@ def _modern(system: str, name: str, beside: list[str]) -> str:
 def _decimal(word: str) -> float:
     if not _DECIMAL.fullmatch(word):
         raise ValueError
-    return text.number(word)
+    return text_files.number(word)
 
 
 def _position_m(line: str) -> tuple[float, ...]:

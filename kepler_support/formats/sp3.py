@@ -10,10 +10,10 @@ import numpy as np
 from kepler_support.core.constants import Array
 from kepler_support.core.files import FilePath
 from kepler_support.core.notes import Note
-from kepler_support.formats import sequence, text
+from kepler_support.formats import epoch_order, text_files
+from kepler_support.formats.compression import FileError
 from kepler_support.formats.lines import Lines
-from kepler_support.formats.packing import FileError
-from kepler_support.formats.product_lines import ULTRA_RAPID, Line
+from kepler_support.formats.product_labels import ULTRA_RAPID, Line
 from kepler_support.models.tables import Series, join_by_satellite, sampling_s
 
 _NO_CLOCK_US = 999_999.0
@@ -31,7 +31,7 @@ class Sp3:
     positions_m: dict[str, Series]
     clocks_s: dict[str, Series]
     predicted: dict[str, Series]  # (N, 2): the flags of each record's orbit, and of its clock
-    origin: text.Origin
+    origin: text_files.Origin
 
 
 @dataclass
@@ -43,7 +43,7 @@ class _Epoch:
 
 @dataclass
 class _File:
-    origin: text.Origin = field(default_factory=text.Origin)
+    origin: text_files.Origin = field(default_factory=text_files.Origin)
     start_s: float = np.inf
     announced: int = 0  # epochs
     listed: int = 0  # satellites
@@ -67,7 +67,7 @@ def read_sp3(path: FilePath, systems: str) -> tuple[Sp3, list[Note]]:
 def read_sp3_files(path: FilePath, systems: str) -> tuple[list[Sp3], list[Note]]:
     """Each of the files that were joined into this one."""
     found = []
-    with text.read_lines(path, "an SP3 orbit") as lines:
+    with text_files.read_lines(path, "an SP3 orbit") as lines:
         while lines.peek(1):
             if orbits := _orbits(lines, _split(lines), systems):
                 found.append(orbits)
@@ -86,7 +86,7 @@ def _split(lines: Lines) -> _File:
         lines.skip(1)
         if line[:1] == "*" and _EPOCH.fullmatch(line) and lines.ended:
             with suppress(ValueError):
-                file.epochs.append(_Epoch(text.epoch_seconds(line[1:].split()), lines.number))
+                file.epochs.append(_Epoch(text_files.epoch_seconds(line[1:].split()), lines.number))
                 file.epochs[-1].rows += lines.take_while(_RECORD.match)
                 file.closed = False
                 continue
@@ -107,7 +107,7 @@ def _split(lines: Lines) -> _File:
 
 def _take(lines: Lines, file: _File, line: str) -> None:
     if line.startswith("/* PCV:"):
-        file.origin = file.origin._replace(antenna_model=text.antenna_model(line[7:17]))
+        file.origin = file.origin._replace(antenna_model=text_files.antenna_model(line[7:17]))
     elif line.startswith("/*"):
         file.origin = file.origin.with_comment(line)
     elif not _HEADER.match(line):
@@ -116,9 +116,9 @@ def _take(lines: Lines, file: _File, line: str) -> None:
         file.listed = int(line[1:8].strip() or 0)
     elif line.startswith("%c") and file.time_system is None:
         file.time_system = ""
-        file.time_system = text.time_system(lines, line.split()[3].replace("ccc", ""))
+        file.time_system = text_files.time_system(lines, line.split()[3].replace("ccc", ""))
     elif line.startswith("#") and not line.startswith("##"):
-        file.start_s, file.announced = text.epoch_seconds(line[3:].split()), int(line[32:39])
+        file.start_s, file.announced = text_files.epoch_seconds(line[3:].split()), int(line[32:39])
         making = _MAKING.search(line)
         frame, centre = making.groups() if making else (line[46:51], line[56:60])
         centre = centre.strip() if len(centre.strip()) > 2 else ""
@@ -140,15 +140,15 @@ def _orbits(lines: Lines, file: _File, systems: str) -> Sp3 | None:
     if not epochs:
         return None
     times_s = np.array([epoch.seconds for epoch in epochs])
-    odd = sequence.out_of_sequence(times_s, [file.start_s])
-    followed = sequence.followed_in_step(times_s)
+    odd = epoch_order.out_of_sequence(times_s, [file.start_s])
+    followed = epoch_order.followed_in_step(times_s)
     followed[-1] = cut or not short or len(epochs) == file.announced
     # Each row: the epoch's number, X, Y, Z (km), clock (µs), and the four flags of `_record`.
     rows: dict[str, list[tuple[float, ...]]] = {}
     lost = 0
     for e, i in enumerate(np.flatnonzero(~odd)):
         epoch, first = epochs[i], epochs[i].line + 1
-        sure, doubtful = sequence.own_records(lines, first, epoch.rows, names[i], count)
+        sure, doubtful = epoch_order.own_records(lines, first, epoch.rows, names[i], count)
         # Lines that are lost up to the same place in a later epoch leave one that looks whole.
         gap_follows = i + 1 < len(epochs) < file.announced and not followed[i]
         if gap_follows and len(sure) == sum(map(bool, epoch.rows)):
@@ -158,7 +158,7 @@ def _orbits(lines: Lines, file: _File, systems: str) -> Sp3 | None:
         else:
             lines.flaw("the records may be another epoch's", epoch.line, len(doubtful))
         for k in sure:
-            name = text.satellite_name(names[i][k])
+            name = text_files.satellite_name(names[i][k])
             if name[0] in systems:
                 try:
                     record = (e, *_record(epoch.rows[k]))
@@ -167,9 +167,9 @@ def _orbits(lines: Lines, file: _File, systems: str) -> Sp3 | None:
                     lines.flaw(f"the record of {name} holds what is not a usable number", first + k)
                     lost += 1
     for i in np.flatnonzero(odd):
-        lines.flaw(sequence.OUT_OF_SEQUENCE, epochs[i].line, 1 + len(epochs[i].rows))
+        lines.flaw(epoch_order.OUT_OF_SEQUENCE, epochs[i].line, 1 + len(epochs[i].rows))
     lines.refuse_if_mostly_lost(lost, sum(map(len, rows.values())))
-    gps_s = text.to_gps_time(times_s[~odd], file.time_system or "")
+    gps_s = text_files.to_gps_time(times_s[~odd], file.time_system or "")
     return _series(rows, gps_s, file.origin.with_name(lines.name))
 
 
@@ -185,7 +185,9 @@ def _record(line: str) -> tuple[float, ...]:
     return float(x), float(y), float(z), float(clock.strip() or _NO_CLOCK_US), *flags
 
 
-def _series(rows: dict[str, list[tuple[float, ...]]], gps_s: Array, origin: text.Origin) -> Sp3:
+def _series(
+    rows: dict[str, list[tuple[float, ...]]], gps_s: Array, origin: text_files.Origin
+) -> Sp3:
     interval_s = sampling_s(gps_s)
     positions, clocks, predicted, votes = {}, {}, {}, np.zeros(len(gps_s))
     for name in sorted(rows):

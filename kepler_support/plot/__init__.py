@@ -2,17 +2,17 @@
 
 from kepler_support.core.tables import Table
 from kepler_support.plot.animations import animation
-from kepler_support.plot.budgets import budget
+from kepler_support.plot.budget_chart import budget
 from kepler_support.plot.charts import Chart, SkyChart, SpaceChart
 from kepler_support.plot.command_line import figures_command
 from kepler_support.plot.controls import Choice, Counter, Slider
 from kepler_support.plot.diagrams import diagram
 from kepler_support.plot.explorer import Explorer
+from kepler_support.plot.figure_files import save, save_run
 from kepler_support.plot.grids import panels, side_by_side
 from kepler_support.plot.recording import Recording
-from kepler_support.plot.saving import save, save_run
-from kepler_support.plot.waiting import waits
-from kepler_support.records.words import describe
+from kepler_support.plot.waits_chart import waits
+from kepler_support.records.captions import describe
 
 __all__ = [
     "Chart", "Choice", "Counter", "Explorer", "Recording", "SkyChart", "Slider", "SpaceChart",

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kepler_support.plot import export
+from kepler_support.plot import notebook_output
 from kepler_support.plot.charts import Picture, Spec, plain_text
 
 _CONTROLS_HEIGHT = 90
@@ -25,7 +25,7 @@ class _Animation(Picture):
         for i, trace in zip(first.traces or (), first.data, strict=True):
             opening.data[i].update(trace, overwrite=True)
         opening.layout.sliders[0].active = 0
-        return export.live(opening) | export.still(self.figure())
+        return notebook_output.live(opening) | notebook_output.still(self.figure())
 
     def to_dict(self) -> Spec:
         """The last frame, which a still picture shows, and in each frame the traces that change."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from kepler_support.core import checks
 from kepler_support.core.constants import Array, BandName, band_label
-from kepler_support.plot import axes, export, headings, outlines
+from kepler_support.plot import axes, coastlines, headings, notebook_output
 from kepler_support.plot.axes import Spec as Spec
 from kepler_support.plot.headings import plain_text as plain_text
 
@@ -130,7 +130,7 @@ class Picture:
         return f"<Figure: {self.title}>"
 
     def _repr_mimebundle_(self, **_: Any) -> Spec:
-        return export.mimebundle(self.figure())
+        return notebook_output.mimebundle(self.figure())
 
     def caption(self, words: str) -> Self:
         """Set the `words` that stand under the title, in grey. Returns the figure."""
@@ -413,7 +413,7 @@ class Chart(Picture):
         """Draw a freehand outline of the continents, over degrees east and north. Returns the
         chart.
         """
-        longitude, latitude = outlines.coasts_deg().T
+        longitude, latitude = coastlines.coasts_deg().T
         return self.lines(longitude, latitude, style="thin")
 
 
@@ -448,7 +448,7 @@ class SpaceChart(Picture):
         super().__init__(title, 560)
         scene = {f"{a}axis": {"title": {"text": f"{a.upper()} (1000 km)"}} for a in "xyz"}
         self._layout["scene"] = scene | {"aspectmode": "data"}
-        self.lines(outlines.globe_m(), "", "thin")
+        self.lines(coastlines.globe_m(), "", "thin")
 
     def lines(self, position_m: ArrayLike, name: str, style: str = "solid") -> Self:
         """Draw `position_m`, ECEF, (E, 3) or (E, K, 3). Returns the chart.

@@ -9,7 +9,7 @@ import numpy as np
 
 from kepler_support.core import checks
 from kepler_support.core.constants import Array
-from kepler_support.plot import export
+from kepler_support.plot import notebook_output
 
 Point: TypeAlias = tuple[float, float] | Array
 
@@ -303,8 +303,8 @@ def diagram(name: str) -> Diagram:
     name: "signal path", "code and carrier", "line of sight", "predict and update" or "reference
         satellite".
     """
-    from kepler_support.plot import static  # matplotlib is slow to import
+    from kepler_support.plot import mpl_export
 
-    with static.own_style():
+    with mpl_export.own_style():
         sheet = _DRAWINGS[checks.choice("diagram", name, _DRAWINGS)]()
-        return Diagram(name, export.png(sheet.figure, 100))
+        return Diagram(name, notebook_output.png(sheet.figure, 100))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from kepler_support.core import checks, execution
-from kepler_support.plot import comparing, export
+from kepler_support.plot import explorer_view, notebook_output
 from kepler_support.plot.charts import Picture, Spec
 from kepler_support.plot.controls import Choice, Control, Counter, Slider
 
@@ -101,7 +101,7 @@ class Explorer:
 
         live = self._box._repr_mimebundle_()
         display({kind: data for kind, data in live.items() if kind != "text/plain"}, raw=True)
-        still = export.still(self.figure)
+        still = notebook_output.still(self.figure)
         title = html.escape(self.picture.title)
         page = _STILL.format(title=title, png=still["image/png"], broken=_BROKEN)
         display(still | {"text/html": page, "text/plain": repr(self)}, raw=True)
@@ -242,7 +242,9 @@ class Explorer:
         moved = any(self.values[name] != value for name, value in start.items())
         if (view := repr(start)) not in self._starts:
             self._starts[view] = self._drawn(start)[0] if moved else picture
-        self._screen.show(comparing.against(picture, self._starts[view], moved, self._fit.value))
+        self._screen.show(
+            explorer_view.against(picture, self._starts[view], moved, self._fit.value)
+        )
         self._screen.dimmed = False
         self.picture, self.note, self._shown = picture, note, dict(self.values)
         self._note.value = _note_html(note)

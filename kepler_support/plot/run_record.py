@@ -10,7 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from kepler_support.core import typed
+from kepler_support.core import text_values
 from kepler_support.records.fields import plain
 
 NAME = "run.json"
@@ -72,7 +72,9 @@ def write(record: Record, folder: Path) -> None:
 def read(path: Path) -> Record:
     """Of any release. The first ones do not list their figures, which were the paper's."""
     try:
-        record = json.loads(path.read_bytes(), object_pairs_hook=partial(typed.unique, str(path)))
+        record = json.loads(
+            path.read_bytes(), object_pairs_hook=partial(text_values.unique, str(path))
+        )
     except (json.JSONDecodeError, UnicodeError, RecursionError) as error:
         raise ValueError(f"{path} is no record of figures, for it is not JSON: {error}") from None
     forms = {"parameters": dict, "cases": dict, "figures": list, "orbits_sha256_by_case": dict}

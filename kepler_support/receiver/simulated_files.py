@@ -9,7 +9,7 @@ import numpy as np
 
 from kepler_support.core import checks, files
 from kepler_support.core.constants import BANDS, NOMINAL_TROPO_M, Array, group_delay_factors
-from kepler_support.formats import product_writing, rinex_writing
+from kepler_support.formats import product_writer, rinex_writer
 from kepler_support.models.frames import length
 from kepler_support.models.orbits import POLYNOMIAL_NODES
 from kepler_support.models.signal_path import KnownTerms, known_terms
@@ -44,12 +44,12 @@ def write_files(measurements: Measurements, folder: files.FilePath) -> dict[str,
     if np.isfinite(products.orbits.states(orbit_s)[0]).any(axis=(1, 2)).sum() < POLYNOMIAL_NODES:
         raise ValueError("orbits: they span under 45 minutes, too little for an SP3 file")
     contents = {
-        "observations": ("obs", rinex_writing.observation_lines(recorded, truth.position_m[0])),
-        "orbits": ("sp3", product_writing.sp3_lines(products, orbit_s)),
-        "clocks": ("clk", rinex_writing.clock_lines(products, grid(30, 2))),
-        "antennas": ("atx", product_writing.antex_lines(products)),
-        "biases": ("bia", product_writing.bias_lines(products, orbit_s[0], orbit_s[-1])),
-        "navigation": ("nav", rinex_writing.navigation_lines(products, grid(3600, 0))),
+        "observations": ("obs", rinex_writer.observation_lines(recorded, truth.position_m[0])),
+        "orbits": ("sp3", product_writer.sp3_lines(products, orbit_s)),
+        "clocks": ("clk", rinex_writer.clock_lines(products, grid(30, 2))),
+        "antennas": ("atx", product_writer.antex_lines(products)),
+        "biases": ("bia", product_writer.bias_lines(products, orbit_s[0], orbit_s[-1])),
+        "navigation": ("nav", rinex_writer.navigation_lines(products, grid(3600, 0))),
     }
     with files.replacing(Path(folder)) as draft:
         for suffix, lines in contents.values():
@@ -77,9 +77,9 @@ def _check_expressible(measurements: Measurements, systems: str) -> None:
     for name, level in vars(measurements.tuning).items():
         if isinstance(level, Mapping) and SHELLS in level and measurements.products.in_shell.any():
             raise ValueError(f"{name}: the files cannot tell a shell's satellites from the others")
-    if len(names) > product_writing.MOST_SATELLITES or max(map(len, names)) > 3:
+    if len(names) > product_writer.MOST_SATELLITES or max(map(len, names)) > 3:
         raise ValueError(
-            f"walker and shells: files hold at most {product_writing.MOST_SATELLITES} satellites,"
+            f"walker and shells: files hold at most {product_writer.MOST_SATELLITES} satellites,"
             " with numbers up to 99 in each system"
         )
     lowest_m = np.nanmin(length(measurements.products.orbits.states(measurements.gps_s[:1])[0]))
@@ -106,7 +106,7 @@ def _as_recorded(simulated: Measurements) -> Measurements:
     """
     old, truth = simulated.products, simulated.truth
     assert truth is not None and truth.clock_m is not None and truth.tropo_m is not None
-    sizes_m = [defaults.code_bias_sigma_m(b, f"C{rinex_writing.signal(b)}") for b in old.bands]
+    sizes_m = [defaults.code_bias_sigma_m(b, f"C{rinex_writer.signal(b)}") for b in old.bands]
     bias_m = old.biases.code_m * sizes_m + old.biases.code_m[..., :1] * group_delay_factors(
         old.bands
     )

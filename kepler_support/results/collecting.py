@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from kepler_support.ambiguities.resolving import Resolved
+from kepler_support.ambiguities.resolver import Resolved
 from kepler_support.core import execution, notes
 from kepler_support.core.constants import Array
 from kepler_support.core.notes import Note
+from kepler_support.filter.estimates import Estimate, Model, NoStart
 from kepler_support.filter.layout import CLOCK, POSITION, TROPO, VELOCITY, Catalogue
-from kepler_support.filter.steps import Estimate, Model, NoStart
 from kepler_support.models import atmosphere, frames, signal_path
 from kepler_support.records.measurements import Measurements, Truth
 from kepler_support.records.terms import PER

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from kepler_support.core import execution
 from kepler_support.core.constants import Array
+from kepler_support.filter.estimates import Estimate, NoStart
 from kepler_support.filter.layout import Layout
-from kepler_support.filter.steps import Estimate, NoStart
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,8 +6,8 @@ import numpy as np
 
 from kepler_support.core import execution
 from kepler_support.core.constants import Array
+from kepler_support.filter.estimates import Estimate
 from kepler_support.filter.layout import Catalogue
-from kepler_support.filter.steps import Estimate
 from kepler_support.results.records import TermEstimate
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from kepler_support.core import checks, files
 from kepler_support.core.constants import DAY_S, Array
 from kepler_support.core.tables import Table, csv_text
-from kepler_support.records import fields, words
+from kepler_support.records import captions, fields
 from kepler_support.results import intervals
 from kepler_support.results.intervals import FEWEST_STARTS, Interval, Wait
 
@@ -216,7 +216,7 @@ class Waits:
             ],
         }
         if len(set(self.duration_s.values())) > 1:
-            columns["Runs last"] = [words.duration(self.duration_s[name]) for name in names]
+            columns["Runs last"] = [captions.duration(self.duration_s[name]) for name in names]
         if any(map(self._is_cut, names)):
             columns["End outside"] = [f"{100 * self._outside(name):.0f} %" for name in names]
         if not all(self._possible(name).all() for name in names):
@@ -238,11 +238,11 @@ class Waits:
         starts, runs = next(iter(self.wait_s.values())).shape
         of_starts = "1 start" if starts == 1 else f"each of {starts} starts"
         if 0 < (span_s := np.ptp(self.start_s)) < 0.8 * DAY_S * (starts - 1) / starts:
-            of_starts += f" that span only {words.duration(span_s)}"
+            of_starts += f" that span only {captions.duration(span_s)}"
         if not all(self._possible(name).all() for name in self.wait_s):
             of_starts += ", where possible"
         lengths_s = sorted(set(self.duration_s.values()))
-        length = " to ".join(map(words.duration, dict.fromkeys([lengths_s[0], lengths_s[-1]])))
+        length = " to ".join(map(captions.duration, dict.fromkeys([lengths_s[0], lengths_s[-1]])))
         given = [
             f"{name}={value!r}" if isinstance(value, str | int | float) else f"{name}=…"
             for name, value in self.options.items()

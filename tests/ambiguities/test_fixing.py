@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import kepler_ppp as kp
-from kepler_support.ambiguities.fixing import nearest
+from kepler_support.ambiguities.partial_fixing import nearest
 from tests.helpers import published
 from tests.helpers.statistics_of_errors import assert_chi2_mean
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import kepler_ppp as kp
-from kepler_support.ambiguities import weighting
+from kepler_support.ambiguities import integer_equivariant
 from kepler_support.ambiguities.lattice import Problem
 
 
@@ -22,7 +22,7 @@ def small_problem(seed, n, runs, sigma):
 @given(st.integers(0, 10**6), st.integers(1, 5))
 def test_weighting_agrees_with_a_sum_over_every_vector(seed, n):
     problem = small_problem(seed, n, 3, (0.05, 0.3))
-    shift, explained, _ = weighting.weigh(problem)
+    shift, explained, _ = integer_equivariant.weigh(problem)
     box = np.array(list(itertools.product(range(-3, 4), repeat=n)))
     for run, floats in enumerate(problem.floats.T):
         misfits = (floats - box) @ problem.whiten.T
@@ -35,7 +35,7 @@ def test_weighting_agrees_with_a_sum_over_every_vector(seed, n):
 def test_a_full_beam_does_not_shrink_sigma():
     """Thirty vague ambiguities have far more candidates than the beam holds."""
     problem = small_problem(0, 30, 2000, (0.2, 0.3))
-    shift, explained, _ = weighting.weigh(problem)
+    shift, explained, _ = integer_equivariant.weigh(problem)
     error = problem.gain.T @ problem.whiten @ problem.floats - shift
     claimed = np.trace(problem.gain.T @ problem.gain - explained.mean(axis=0))
     assert_mean((error**2).sum(axis=0), claimed)

@@ -12,7 +12,7 @@ from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_notebook
 
 import kepler_ppp as kp
-from kepler_support.cli import editions, figures, page, parameters, runner
+from kepler_support.cli import editions, figures, parameters, report_page, runner
 from kepler_support.core.files import replacing
 from tests.helpers.commands import command, contents
 
@@ -265,7 +265,7 @@ def test_a_reports_page_asks_for_no_cell_and_no_button(number):
     """nbval holds that a run gives the stored outputs."""
     notebook = runner.read(runner.find(number))
     editions.remove_what_a_still_page_lacks(notebook)
-    body = BeautifulSoup(page.html(notebook, number), "html.parser").body
+    body = BeautifulSoup(report_page.html(notebook, number), "html.parser").body
     for folded in body.select("details, script, style"):
         folded.decompose()
     assert not re.findall(r"\bcells?\b|my_ppp|press Play", body.get_text(" "))

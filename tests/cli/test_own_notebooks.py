@@ -9,7 +9,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 from kepler_support.cli import main as cli
-from kepler_support.cli.widgets import PLOTLY
+from kepler_support.cli.widget_snapshots import PLOTLY
 
 pytestmark = pytest.mark.slow
 

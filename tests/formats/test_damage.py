@@ -14,15 +14,15 @@ import pytest
 from test_formats import header, saved, short_file, unnoted
 
 import kepler_ppp as kp
-from kepler_support.formats import observation_records, splices, text
+from kepler_support.formats import observation_records, spliced_epochs, text_files
 from kepler_support.formats.antex import read_antex
 from kepler_support.formats.bias_sinex import read_bias_files
 from kepler_support.formats.blq import read_blq
-from kepler_support.formats.clocks import read_clock_files
-from kepler_support.formats.observations import read_observations
+from kepler_support.formats.rinex_clock import read_clock_files
+from kepler_support.formats.rinex_observations import read_observations
 from kepler_support.formats.sp3 import read_sp3, read_sp3_files
 from kepler_support.models.timescale import gps_seconds
-from kepler_support.receiver.loading import products
+from kepler_support.receiver.loading import product_files
 from tests.helpers.joined_products import read_biases, read_clocks
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::kepler_ppp.DataWarning")]
@@ -236,7 +236,7 @@ def test_any_bytes_are_read_or_refused_by_name(sound, tmp_path, kind):
             content = content[:at] + rng.choice(pieces) + content[at + rng.choice([0, 1, 4, 90]) :]
         try:
             noted(FACTS[kind], tmp_path, content)
-        except text.FileError as error:
+        except text_files.FileError as error:
             assert "file.TXT" in str(error)
 
 
@@ -278,7 +278,7 @@ def test_a_satellite_at_its_highest_does_not_pass_for_a_splice():
     ranges_m = 2e7 + np.outer(times_s, [500, -400, 300, 0])
     ranges_m[:, 3] += 0.08 * (times_s - 70) ** 2
     epoch, satellite = np.indices(ranges_m.shape).reshape(2, -1)
-    assert not splices.spliced(times_s, epoch, satellite, {"C1C": ranges_m.ravel()}).any()
+    assert not spliced_epochs.spliced(times_s, epoch, satellite, {"C1C": ranges_m.ravel()}).any()
 
 
 def test_real_epochs_before_gaps_stay_unless_they_are_spliced(data, tmp_path):
@@ -333,7 +333,7 @@ def test_a_clock_offset_with_a_broken_exponent_is_not_used(sound, tmp_path):
 def test_a_garbled_first_line_of_orbits_names_no_centre(sound, tmp_path):
     content = sound["orbits"].replace(" ", "\xc2\xa0", 20)
     read, notes = noted(lambda path: read_sp3(path, "E"), tmp_path, content)
-    assert read.origin == text.Origin() and "line 1:" in notes[0]
+    assert read.origin == text_files.Origin() and "line 1:" in notes[0]
 
 
 def test_a_loading_row_that_lost_a_digit_is_not_used(tmp_path):
@@ -404,12 +404,14 @@ def test_true_gaps_and_repeated_epochs_stay(tmp_path):
 def test_a_file_that_is_mostly_damaged_is_refused(sound, tmp_path, kind):
     lines, rng = sound[kind].splitlines(), random.Random(3)
     lines[10:] = ["?" * 40 if rng.random() < 0.85 else line for line in lines[10:]]
-    with pytest.raises(text.FileError, match=r"file\.TXT.*(mostly damaged|no whole).* line \d+"):
+    with pytest.raises(
+        text_files.FileError, match=r"file\.TXT.*(mostly damaged|no whole).* line \d+"
+    ):
         noted(FACTS[kind], tmp_path, "\n".join(lines) + "\n")
 
 
 def test_without_observation_types_the_error_names_them(sound, tmp_path):
-    with pytest.raises(text.FileError, match="SYS / # / OBS TYPES"):
+    with pytest.raises(text_files.FileError, match="SYS / # / OBS TYPES"):
         noted(observed, tmp_path, re.sub(".*OBS TYPES\n", "", sound["rinex 3"]))
 
 
@@ -491,8 +493,8 @@ def test_joined_products_act_as_the_separate_files(tmp_path, join):
         paths = [
             [saved(tmp_path, c, f"{k}{i}") for i, c in enumerate(of)] for k, of in enumerate(kinds)
         ]
-        files = products.ProductFiles(*paths, antennas=[], loading=[])
-        found, (note,) = products.join(unnoted(products.read(files, "E")), files, signals)
+        files = product_files.ProductFiles(*paths, antennas=[], loading=[])
+        found, (note,) = product_files.join(unnoted(product_files.read(files, "E")), files, signals)
         assert "different centres" in note.text and note.alarm
         return found
 
@@ -599,17 +601,19 @@ def test_a_full_temporary_folder_is_named(sound, tmp_path, monkeypatch, code, pa
 
     path = saved(tmp_path, pack(sound["rinex 3"].encode()))
     monkeypatch.setattr(tempfile, "TemporaryFile", Full)
-    with pytest.raises(text.FileError, match=r"file\.TXT cannot be unpacked.*is full.*TMPDIR"):
+    with pytest.raises(
+        text_files.FileError, match=r"file\.TXT cannot be unpacked.*is full.*TMPDIR"
+    ):
         observed(path)
 
 
 def test_an_unusable_temporary_folder_is_named(sound, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
-    with pytest.raises(text.FileError, match=r"gone cannot be used.*TMPDIR"):
+    with pytest.raises(text_files.FileError, match=r"gone cannot be used.*TMPDIR"):
         orbits(saved(tmp_path, gzip.compress(sound["orbits"].encode())))
 
 
 def test_running_out_of_memory_names_the_file(sound, tmp_path, monkeypatch):
     monkeypatch.setattr(observation_records.Records, "column", lambda *_: np.zeros(2**59))
-    with pytest.raises(text.FileError, match=r"file\.TXT: there is not enough memory.*split"):
+    with pytest.raises(text_files.FileError, match=r"file\.TXT: there is not enough memory.*split"):
         observed(saved(tmp_path, sound["rinex 3"]))

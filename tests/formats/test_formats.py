@@ -15,9 +15,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kepler_ppp as kp
-from kepler_support.formats import packing, text
+from kepler_support.formats import compression, text_files
 from kepler_support.formats.antex import read_antex
-from kepler_support.formats.observations import read_observations
+from kepler_support.formats.rinex_observations import read_observations
 from kepler_support.formats.sp3 import read_sp3
 from kepler_support.models.timescale import gps_seconds
 from tests.helpers.joined_products import read_biases, read_clocks
@@ -98,7 +98,7 @@ VARIANTS = {
 def test_files_as_people_have_them(files, tmp_path, kind, variant):
     changed = saved(tmp_path, VARIANTS[variant](files[kind].read_bytes()))
     np.testing.assert_equal(values_of(kind, changed), values_of(kind, files[kind]))
-    assert text.kind_of(changed) == kind
+    assert text_files.kind_of(changed) == kind
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_files_as_people_have_them(files, tmp_path, kind, variant):
     ids=range(12),
 )
 def test_other_files_are_of_no_kind(tmp_path, content):
-    assert text.kind_of(saved(tmp_path, content)) is None
+    assert text_files.kind_of(saved(tmp_path, content)) is None
 
 
 def test_what_headers_say_of_the_station_and_the_frame(files, tmp_path):
@@ -237,7 +237,7 @@ def test_the_orbits_of_a_scenario_issue_their_notes(files, tmp_path):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, squeezed, zipped])
 def test_the_size_limit_counts_unpacked_bytes(files, tmp_path, monkeypatch, pack):
     raw = files["orbits"].read_bytes()
-    monkeypatch.setattr(packing, "MAX_BYTES", len(raw) - 1)
+    monkeypatch.setattr(compression, "MAX_BYTES", len(raw) - 1)
     with pytest.raises(ValueError, match="over the limit"):
         read_sp3(saved(tmp_path, pack(raw)), "E")
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from kepler_support.formats import hatanaka, headers
-from kepler_support.formats.observations import read_observations
+from kepler_support.formats.rinex_observations import read_observations
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from test_damage import antenna, antennas, antex, clocks, observed, rinex
 from test_formats import header, saved, unnoted
 
-from kepler_support.formats import text
+from kepler_support.formats import text_files
 
 # Those of RINEX 2.11, 3.05 and 4.02 that `rinex` does not write
 OBSERVATION_LINES = {
@@ -103,5 +103,7 @@ def test_antex_2_is_refused_by_name(tmp_path, label, joined_to):
         ("SOME ANTENNA    NONE", "TYPE / SN"),
         ("", "END OF ANTENNA"),
     )
-    with pytest.raises(text.FileError, match=r"file\.TXT, line \d+: ANTEX 2\.0 is not read.*1\.4"):
+    with pytest.raises(
+        text_files.FileError, match=r"file\.TXT, line \d+: ANTEX 2\.0 is not read.*1\.4"
+    ):
         antennas(saved(tmp_path, joined_to + content))

@@ -1,7 +1,7 @@
 """Reads a file of clocks or biases as one, though several were joined into it."""
 
 from kepler_support.formats.bias_sinex import BiasFile, read_bias_files
-from kepler_support.formats.clocks import Clocks, read_clock_files
+from kepler_support.formats.rinex_clock import Clocks, read_clock_files
 from kepler_support.models.tables import join_by_satellite
 
 

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler
 
 import pytest
 
-from kepler_support.receiver.download import fetching
+from kepler_support.receiver.download import file_cache
 
 HOST = "127.0.0.1"
 CONTENTS = {
@@ -36,7 +36,7 @@ def confine(monkeypatch):
 
     monkeypatch.setattr(socket, "getaddrinfo", only_loopback)
     monkeypatch.setenv("no_proxy", "*")
-    monkeypatch.setattr(fetching, "PAUSES_S", (0, 0))
+    monkeypatch.setattr(file_cache, "PAUSES_S", (0, 0))
 
 
 class Server(socketserver.ThreadingTCPServer):

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from matplotlib.text import Text
 
-from kepler_support.plot import static
+from kepler_support.plot import mpl_export
 
 
 def printed_texts(twin):
@@ -21,8 +21,8 @@ def printed_texts(twin):
 
 def assert_whole(figure, width_in, font_pt):
     """No text lies on other text or leaves the page, and the axes have their share of it."""
-    with static.own_style(font_pt):
-        twin = static.draw(figure, width_in)
+    with mpl_export.own_style(font_pt):
+        twin = mpl_export.draw(figure, width_in)
         twin.draw_without_rendering()
         boxes = [(text.get_text(), text.get_window_extent()) for text in printed_texts(twin)]
     for words, box in boxes:

@@ -10,7 +10,7 @@ from PIL import Image
 
 import kepler_ppp as kp
 from kepler_support.core.constants import BANDS
-from kepler_support.plot import export, recording, static
+from kepler_support.plot import mpl_export, notebook_output, recording
 from tests.helpers import typeset
 
 
@@ -22,7 +22,7 @@ def parabola(scale=1.0):
 
 
 def test_the_static_twin_shows_the_same_traces_and_text():
-    twin = static.draw(parabola().level(3, "limit").figure())
+    twin = mpl_export.draw(parabola().level(3, "limit").figure())
     assert twin.axes[0].lines[0].get_ydata().tolist() == [0, 1, 4, 9, 16]
     assert twin.axes[0].get_ylabel() == "y (m)"
     assert twin.get_suptitle() == r"A <b>title</b> for \$5 or \$6"
@@ -42,7 +42,7 @@ def test_a_users_matplotlibrc_changes_nothing(tmp_path):
     def made(name):
         kp.plot.save(tmp_path / name, one=parabola())
         files = [(tmp_path / name / f"one.{kind}").read_bytes() for kind in ("png", "pdf")]
-        return *files, export.still(parabola().figure()), kp.plot.diagram("line of sight")
+        return *files, notebook_output.still(parabola().figure()), kp.plot.diagram("line of sight")
 
     hostile = {"text.usetex": True, "savefig.bbox": "tight", "font.size": 30, "pdf.fonttype": 3}
     with matplotlib.style.context(["dark_background", hostile]):
@@ -57,9 +57,9 @@ def test_all_text_has_the_size_asked_for_and_stays_on_the_page(width_in, font_pt
     chart = kp.plot.Chart("A panel", "Time (min)", "Error and ±σ (m)").level(0.5, "limit")
     chart.lines([0, 1], np.eye(2, 9), [f"satellite {k}" for k in range(9)])
     whole = kp.plot.panels("A title of many words, " * 4, chart, chart, columns=2)
-    with static.own_style(font_pt):
-        twin = static.draw(whole.figure(), width_in=width_in)
-        export.png(twin, 100)
+    with mpl_export.own_style(font_pt):
+        twin = mpl_export.draw(whole.figure(), width_in=width_in)
+        notebook_output.png(twin, 100)
         boxes = [part.get_tightbbox() for part in (*twin.axes, *twin.legends, *twin.texts)]
     sizes = [text.get_fontsize() for text in twin.findobj(matplotlib.text.Text) if text.get_text()]
     assert twin.get_figwidth() == width_in and min(sizes) == font_pt
@@ -95,8 +95,8 @@ def test_an_unknown_trace_is_refused_and_nothing_is_replaced(tmp_path):
 
 def test_the_margins_hold_wide_labels_and_a_rough_palette_keeps_white():
     chart = kp.plot.Chart("Title", "East (m)", "North (m)").lines([0, 1], [-45e3, 0], "Galileo")
-    twin = static.draw(kp.plot.panels("", *[chart] * 4, columns=2).figure())
-    image = Image.open(io.BytesIO(export.png(twin, 100, rough=True))).convert("RGB")
+    twin = mpl_export.draw(kp.plot.panels("", *[chart] * 4, columns=2).figure())
+    image = Image.open(io.BytesIO(notebook_output.png(twin, 100, rough=True))).convert("RGB")
     boxes = [part.get_tightbbox() for part in (*twin.axes, *twin.legends)]
     assert all(twin.bbox.contains(*corner) for box in boxes for corner in box.corners())
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
@@ -129,7 +129,7 @@ def test_an_animation_opens_on_its_first_frame_and_its_picture_shows_the_last():
     assert live["data"] == live["frames"][0]["data"] != live["frames"][1]["data"]
     assert live["layout"]["sliders"][0]["active"] == 0
     assert film.figure().data[0].y[-1] == 32
-    assert shown["image/png"] == export.still(film.figure())["image/png"]
+    assert shown["image/png"] == notebook_output.still(film.figure())["image/png"]
     assert kp.plot.animation({"only": parabola()})._repr_mimebundle_()
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import kepler_ppp as kp
 from kepler_support.core import execution
-from kepler_support.plot import comparing
+from kepler_support.plot import explorer_view
 
 
 def parabola(scale, power=2):
@@ -107,7 +107,7 @@ def test_a_view_has_a_starting_case_of_its_own():
     powers = kp.plot.Choice({"square": 2, "cube": 3}, view=True)
     explorer = kp.plot.Explorer(parabola, scale=kp.plot.Slider(1.0, 0.1, 5), power=powers)
     explorer.set(scale=0.7, power=3)
-    cube = comparing.against(parabola(1, 3), parabola(1, 3), False)
+    cube = explorer_view.against(parabola(1, 3), parabola(1, 3), False)
     assert on_screen(explorer)["layout"]["yaxis"] == cube["layout"]["yaxis"]
 
 

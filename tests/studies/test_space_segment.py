@@ -11,7 +11,7 @@ from kepler_support.core import execution
 from kepler_support.core.constants import GM_M3_S2
 from kepler_support.models import network
 from kepler_support.studies import space_segment
-from kepler_support.studies.network import orbit_sigmas
+from kepler_support.studies.network_analysis import orbit_sigmas
 
 # From an independent covariance analysis: radial, along, cross and range error after 18 h, in mm
 REFERENCE = [

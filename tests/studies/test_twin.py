@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import kepler_ppp as kp
+from kepler_support.filter.estimates import Setup
 from kepler_support.filter.layout import Catalogue
-from kepler_support.filter.steps import Setup
 from tests.helpers.statistics_of_errors import assert_chi2_mean
 from tests.helpers.twin_worlds import SOURCES, advice, made_worlds, moved, waits_s
 

@@ -14,7 +14,7 @@ from scipy import stats
 import kepler_ppp as kp
 from kepler_support.results import intervals
 from kepler_support.results.intervals import Interval, Wait
-from kepler_support.studies import stopping
+from kepler_support.studies.convergence import early_stop
 from tests.helpers.drawn_waits import (
     CASES,
     dense_day_s,
@@ -82,10 +82,10 @@ def test_all_other_runs_go_to_their_end(fields, options, epochs):
 
 def test_the_stated_chance_of_ending_too_early_holds_in_the_worst_case():
     """All directions are equally bad, and σ sinks as slowly as can be seen."""
-    P = np.linspace(1, 0, 200, endpoint=False)[:, None, None] * np.eye(3) / stopping.SIGMAS**2
+    P = np.linspace(1, 0, 200, endpoint=False)[:, None, None] * np.eye(3) / early_stop.SIGMAS**2
     rng = np.random.default_rng(0)
     outside = np.vstack([drawn_errors_m(P, 10_000, rng) >= 1 for _ in range(4)])
-    assert 0 < outside.any(axis=1).mean() < 2 * stats.chi2.sf(stopping.SIGMAS**2, 3) < 1 / 400
+    assert 0 < outside.any(axis=1).mean() < 2 * stats.chi2.sf(early_stop.SIGMAS**2, 3) < 1 / 400
 
 
 def test_cases_share_their_draws():

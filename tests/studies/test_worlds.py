@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import kepler_ppp as kp
-from kepler_support.studies.twin import changes, place, series
+from kepler_support.studies.twin import combinations, position_fit, variogram
 from tests.helpers import cells
 from tests.helpers.real_sets import station
 
@@ -44,9 +44,9 @@ def test_the_station_and_the_final_products_are_esbcs(data):
 
 def high_change_m2(measurements, lag_s):
     """By system: the variance of the phases' change, for the satellites above 38°."""
-    rough_m = place.rough_m(measurements)
-    _, systems = place.settled(series.of_each_system(measurements, rough_m))
-    tables = {s.letter: changes.table(s.phase_m, [changes.pairs(s, lag_s)]) for s in systems}
+    rough_m = position_fit.rough_m(measurements)
+    _, systems = position_fit.settled(combinations.of_each_system(measurements, rough_m))
+    tables = {s.letter: variogram.table(s.phase_m, [variogram.pairs(s, lag_s)]) for s in systems}
     return {letter: table[table[:, 1] < 2.5, 2].mean() for letter, table in tables.items()}
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from nbformat.v4 import new_code_cell, new_output
 
-from kepler_support.cli import editions, report, runner, widgets
+from kepler_support.cli import editions, report, runner, widget_snapshots
 
 _CASES = "application/vnd.kepler-ppp.cases+json"
 _SHOW_CASES = f"""
@@ -27,7 +27,7 @@ def page(path: Path, executed: bool) -> Any:
         notebook = runner.execute(notebook, path.stem, {}, timeout_s=1800)
         del notebook.cells[0]
         notebook.metadata.pop("widgets", None)
-        report.drop_outputs(notebook, widgets.WIDGET)
+        report.drop_outputs(notebook, widget_snapshots.WIDGET)
     for cell in notebook.cells:
         if cell.cell_type == "code":
             is_exercise = "exercise" in editions.tags(cell)
@@ -39,8 +39,8 @@ def page(path: Path, executed: bool) -> Any:
 
 def _for_the_web(output: Any) -> Any:
     data = output.get("data", {})
-    if widgets.PLOTLY in data:
-        cases = [["", [data[widgets.PLOTLY], ""]]]
+    if widget_snapshots.PLOTLY in data:
+        cases = [["", [data[widget_snapshots.PLOTLY], ""]]]
     elif _CASES in data:
         cases = data[_CASES]
     else:

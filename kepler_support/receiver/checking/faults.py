@@ -14,7 +14,7 @@ import numpy as np
 from kepler_support.core.constants import MAD_TO_SIGMA, Array
 from kepler_support.filter.layout import POSITION
 from kepler_support.models import frames
-from kepler_support.receiver.checking.symptoms import fit_of
+from kepler_support.receiver.checking.fit_statistics import fit_of
 from kepler_support.records.levels import changed
 from kepler_support.records.measurements import Measurements
 from kepler_support.records.terms import Signals, Term

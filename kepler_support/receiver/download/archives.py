@@ -9,8 +9,8 @@ from typing import NamedTuple
 from kepler_support.models import timescale
 from kepler_support.models.orbits import POLYNOMIAL_NODES
 from kepler_support.models.tables import REACH_S
-from kepler_support.receiver.download import fetching
-from kepler_support.receiver.download.fetching import FetchError, MissingError, file_name
+from kepler_support.receiver.download import file_cache
+from kepler_support.receiver.download.file_cache import FetchError, MissingError, file_name
 
 ADDRESSES = {
     "CODE": "https://www.aiub.unibe.ch/download/CODE_MGEX/CODE",
@@ -97,7 +97,7 @@ def download(
             f"the observations of {span} span {len(days)} days, and products are downloaded for"
             f" at most {MAX_DAYS}: give fewer files at a time"
         )
-    folder = fetching.cache_folder() / "products"
+    folder = file_cache.cache_folder() / "products"
     found: dict[str, list[Path]] = {}
     if products:
         source, paths = _from_one_source(days, folder, span)
@@ -209,7 +209,7 @@ def _fetch_any(urls: Sequence[str], folder: Path, argument: str) -> Path:
     missing = []
     for url in _cached(urls, folder) or urls:
         try:
-            return fetching.fetch(url, folder, argument)
+            return file_cache.fetch(url, folder, argument)
         except MissingError as error:
             missing.append(error)
     raise missing[0]
@@ -230,7 +230,7 @@ def _if_published(urls: Sequence[str], folder: Path, argument: str) -> Path | No
     try:
         return _fetch_any(urls, folder, argument)
     except FetchError as error:
-        fetching.tell(f"Going on without a neighbouring day: {error}")
+        file_cache.tell(f"Going on without a neighbouring day: {error}")
         _failure_mark(urls[0], folder).touch()
         return None
 
@@ -240,7 +240,7 @@ def _fitting_antennas(days: Sequence[date], folder: Path, for_code_mgex: bool) -
         try:
             return _current_antennas(own, days, folder)
         except FetchError as error:
-            fetching.tell(f"Going on with the IGS's antennas: {error}")
+            file_cache.tell(f"Going on with the IGS's antennas: {error}")
     return _current_antennas(_igs_antennas(days), days, folder)
 
 
@@ -254,12 +254,12 @@ def antenna_misfit(first_gps_s: float, last_gps_s: float, path: Path) -> str:
 
 def _current_antennas(url: str, days: Sequence[date], folder: Path) -> Path:
     """A copy from before the observations may lack a satellite that was launched since."""
-    path = fetching.fetch(url, folder, "antennas")
+    path = file_cache.fetch(url, folder, "antennas")
     copied = datetime.fromtimestamp(path.stat().st_mtime, UTC).date()
     if copied < days[-1] and not _failed_lately(url, folder):
         try:
-            fetching.renew(url, folder, "antennas")
+            file_cache.renew(url, folder, "antennas")
         except FetchError as error:
-            fetching.tell(f"Going on with the antennas of {copied}: {error}")
+            file_cache.tell(f"Going on with the antennas of {copied}: {error}")
             _failure_mark(url, folder).touch()
     return path

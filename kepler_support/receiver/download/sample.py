@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from kepler_support.core import checks
 from kepler_support.core.files import FilePath
-from kepler_support.receiver.download import fetching
+from kepler_support.receiver.download import file_cache
 
 MARKERS_M = {  # on 2020-06-25
     "WTZZ": (4075579.177, 931853.378, 4801569.191),  # IGS weekly solution, IGb14
@@ -32,7 +32,7 @@ _DAY = f"{_NAV_SOLUTIONS}/2901dcf7a79855c49c0ec9766b0e24a5103badfa"
 _CSSRLIB = "https://raw.githubusercontent.com/hirokawa/cssrlib-data"
 _CODE = f"{_CSSRLIB}/045af15473f35b6b5b786a1fad0a3aa6b72aad5b/data/COD0MGXFIN_20212650000_01D"
 SOURCES = {
-    fetching.file_name(source.url): source
+    file_cache.file_name(source.url): source
     for source in (
         SampleFile(
             "observations",
@@ -89,9 +89,9 @@ SOURCES = {
 
 def download(folder: FilePath | None = None) -> Path:
     """Fetch what is missing or damaged."""
-    target = fetching.cache_folder(folder)
+    target = file_cache.cache_folder(folder)
     for source in SOURCES.values():
-        fetching.fetch(source.url, target, source.argument, source.sha256)
+        file_cache.fetch(source.url, target, source.argument, source.sha256)
     return target
 
 
@@ -102,7 +102,7 @@ def sample_files(folder: FilePath | None = None, station: str = "WTZZ") -> dict[
     station: "WTZZ" for an hour in Wettzell, "ESBC" for a day in Esbjerg, or "SEPT" for a drive.
     """
     checks.choice("station", station, STATIONS)
-    target = fetching.cache_folder(folder)
+    target = file_cache.cache_folder(folder)
     found: dict[str, list[Path]] = {}
     for name, source in SOURCES.items():
         if station in source.stations:

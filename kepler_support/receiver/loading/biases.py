@@ -18,7 +18,7 @@ from kepler_support.formats.bias_sinex import Bias
 from kepler_support.models import timescale
 from kepler_support.models.products import Biases
 from kepler_support.receiver.loading import defaults
-from kepler_support.receiver.loading.products import Tables
+from kepler_support.receiver.loading.product_files import Tables
 from kepler_support.receiver.loading.signals import ChosenSignals
 
 _DOWNWARDS = 0.985  # the mean cosine of the angle at which a satellite sees a station

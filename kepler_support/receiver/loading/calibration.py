@@ -12,10 +12,10 @@ import numpy as np
 from kepler_support.core.constants import BANDS, EARTH_RADIUS_M, Array
 from kepler_support.core.files import FilePath
 from kepler_support.core.notes import Note
-from kepler_support.formats import text
+from kepler_support.formats import text_files
 from kepler_support.formats.antex import Antenna, read_antex
 from kepler_support.formats.blq import Site, read_blq
-from kepler_support.formats.observations import Station
+from kepler_support.formats.rinex_observations import Station
 from kepler_support.models import frames
 from kepler_support.models.antennas import NO_PATTERN, Pattern
 
@@ -115,7 +115,7 @@ def calibrate(
             known.add(" ".join(antenna.kind.split()))
         return antenna.serial in satellites or _model_and_radome(antenna.kind)[0] == model
 
-    in_files, notes = text.read_each(paths, lambda path: read_antex(path, wanted))
+    in_files, notes = text_files.read_each(paths, lambda path: read_antex(path, wanted))
     antennas = [
         antenna
         for antenna in in_files
@@ -162,7 +162,7 @@ def ocean_loading(
     paths: Sequence[FilePath], marker: str, position_m: Array
 ) -> tuple[Array | None, list[Note]]:
     """The table of the nearest site, or of one that gives no place but has the marker's name."""
-    sites, notes = text.read_each(paths, read_blq)
+    sites, notes = text_files.read_each(paths, read_blq)
     if not sites:
         return None, notes
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from kepler_support.core.constants import Array
 from kepler_support.core.notes import Note
-from kepler_support.formats.observations import Station
+from kepler_support.formats.rinex_observations import Station
 from kepler_support.models.antennas import NO_PATTERN, Pattern
 from kepler_support.models.code_position import fill_gaps
 from kepler_support.models.signal_path import Geometry, known_terms
 from kepler_support.receiver.loading import movement, receivers
 from kepler_support.receiver.loading.movement import Passage, Track, Verdict
-from kepler_support.receiver.loading.stretches import Stretch, clock_text, mount_text
+from kepler_support.receiver.loading.occupations import Stretch, clock_text, mount_text
 from kepler_support.records.measurements import Visit, block_slices
 
 Patterns = Callable[[Station], tuple[Pattern, ...]]  # an antenna's, on each band

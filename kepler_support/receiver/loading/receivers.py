@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kepler_support.core.constants import Array
-from kepler_support.formats.observations import Observations, Station
+from kepler_support.formats.rinex_observations import Observations, Station
 from kepler_support.models import timescale
 
 _PLACEHOLDERS = {"UNKNOWN", "UNKN", "UNK", "NONE", "N/A", "NA", "DEFAULT", "MARKER", "UNNAMED"}

@@ -9,7 +9,7 @@ import numpy as np
 from kepler_support.core import checks, execution
 from kepler_support.core.constants import BANDS, SYSTEMS, Array, wavelengths_m
 from kepler_support.core.notes import Note
-from kepler_support.formats.observations import Observations
+from kepler_support.formats.rinex_observations import Observations
 
 MAX_MEASUREMENTS = 100_000_000  # epochs × satellites × bands; a day at 1 Hz has about 15 million
 _BYTES_EACH = 30  # while they are loaded

@@ -11,10 +11,10 @@ import numpy as np
 from kepler_support.core.constants import BANDS, SYSTEMS, Array
 from kepler_support.core.notes import Note
 from kepler_support.models import frames, timescale
-from kepler_support.models.grids import GridPoint, grid_point
 from kepler_support.models.tables import sampling_s
-from kepler_support.receiver.checking.judging import UNFIT
-from kepler_support.receiver.report.inputs import Inputs
+from kepler_support.models.utm import GridPoint, grid_point
+from kepler_support.receiver.checking.self_check import UNFIT
+from kepler_support.receiver.report.input_files import Inputs
 from kepler_support.records.measurements import Measurements, Source
 from kepler_support.results.records import Solution
 

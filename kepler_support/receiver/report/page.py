@@ -9,8 +9,8 @@ from importlib import metadata
 import numpy as np
 
 from kepler_support.core.notes import printable
-from kepler_support.plot import export, static
-from kepler_support.receiver.report import pictures
+from kepler_support.plot import mpl_export, notebook_output
+from kepler_support.receiver.report import report_charts
 from kepler_support.receiver.report.outcome import Outcome
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -69,10 +69,10 @@ def _list(notes: Iterable[str]) -> str:
     return "<ul>\n" + "".join(f"<li>{_text(note)}</li>\n" for note in notes) + "</ul>"
 
 
-def _section(section: pictures.Section) -> str:
-    with static.own_style():
-        twin = static.draw(section.picture.figure())
-        png = base64.b64encode(export.png(twin, 150, rough=True)).decode()
+def _section(section: report_charts.Section) -> str:
+    with mpl_export.own_style():
+        twin = mpl_export.draw(section.picture.figure())
+        png = base64.b64encode(notebook_output.png(twin, 150, rough=True)).decode()
     return (
         f"<h2>{section.heading}</h2>\n<p>{_text(section.words)}</p>\n"
         f'<img alt="Chart: {section.heading}" src="data:image/png;base64,{png}">'
@@ -108,7 +108,7 @@ def page(outcome: Outcome) -> str:
         f'<section id="position"><h2>The marker</h2>\n{_table(outcome.position_rows())}</section>',
         f'<section id="source"><h2>From</h2>\n{_table(outcome.source_rows())}</section>\n</div>',
         f"<h2>Attention</h2>\n{_list(alarms)}" if alarms else "",
-        *map(_section, pictures.sections(outcome)),
+        *map(_section, report_charts.sections(outcome)),
         f"<h2>What was left out or guessed, and why</h2>\n{_bands(outcome)}",
         _list(outcome.remarks),
         "<h2>Files</h2>",

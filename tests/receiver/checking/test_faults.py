@@ -8,10 +8,10 @@ import pytest
 
 import kepler_ppp as kp
 from kepler_support.core import execution
-from kepler_support.formats import rinex_writing
+from kepler_support.formats import rinex_writer
 from kepler_support.models import frames
 from kepler_support.receiver.checking import faults
-from kepler_support.receiver.loading import cleaning
+from kepler_support.receiver.loading import preprocessing
 from tests.helpers.hard_hours import hard_hour
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")]
@@ -34,7 +34,7 @@ class Receiver:
         self.galileo = np.char.startswith(self.data.satellites, "E")
 
     def text(self, **changes):
-        lines = rinex_writing.observation_lines(replace(self.data, **changes), np.zeros(3))
+        lines = rinex_writer.observation_lines(replace(self.data, **changes), np.zeros(3))
         return "\n".join(lines) + "\n"
 
     def load(self, text=None, **arguments):
@@ -313,7 +313,7 @@ def test_too_little_memory_is_a_clear_error(receiver, monkeypatch):
             receiver.load()
         with pytest.raises(ValueError, match="memory ran out while filtering 61 epochs"):
             kp.solve(receiver.data)
-    monkeypatch.setattr(cleaning, "clean", lambda *_: np.empty(2**59))
+    monkeypatch.setattr(preprocessing, "clean", lambda *_: np.empty(2**59))
     with pytest.raises(ValueError, match="memory ran out while loading"):
         receiver.load()
 

@@ -12,7 +12,7 @@ import pytest
 
 import kepler_ppp as kp
 from kepler_support.cli import main as cli
-from kepler_support.receiver.download import fetching, sample
+from kepler_support.receiver.download import file_cache, sample
 from tests.helpers import loopback
 from tests.helpers.loopback import CONTENTS
 
@@ -123,7 +123,7 @@ def test_addresses_and_checksums_are_those_of_the_test_data(data):
 def test_content_is_checked_before_a_file_takes_its_name(web, tmp_path, argument, content, cause):
     web.files["/file"] = content
     with pytest.raises(ValueError, match=f"^file could not be .*/file: .*{cause}") as caught:
-        fetching.fetch(f"{web.url}/file", tmp_path, argument)
+        file_cache.fetch(f"{web.url}/file", tmp_path, argument)
     assert ".draft" not in str(caught.value) and not list(tmp_path.iterdir())
 
 
@@ -135,15 +135,15 @@ def test_real_files_pass_the_check(web, data, tmp_path):
         "antennas": "WTZZ/igs20_wettzell_trim.atx",
     }.items():
         content = web.files[f"/{name}"] = (data / name).read_bytes()
-        assert fetching.fetch(f"{web.url}/{name}", tmp_path, argument).read_bytes() == content
+        assert file_cache.fetch(f"{web.url}/{name}", tmp_path, argument).read_bytes() == content
 
 
 @pytest.mark.parametrize("mishap", ["busy", "drop", "cut", "stall"])
 def test_a_passing_fault_is_overcome(server, tmp_path, monkeypatch, mishap):
     if mishap == "stall":
-        monkeypatch.setattr(fetching, "READ_TIMEOUT_S", 0.3)
+        monkeypatch.setattr(file_cache, "READ_TIMEOUT_S", 0.3)
     server.mishaps = [mishap]
-    assert fetching.fetch(f"{server.url}/a.atx", tmp_path, "antennas").read_bytes() == ANTEX
+    assert file_cache.fetch(f"{server.url}/a.atx", tmp_path, "antennas").read_bytes() == ANTEX
     assert len(server.requests) == 2
 
 
@@ -151,21 +151,23 @@ def test_a_passing_fault_is_overcome(server, tmp_path, monkeypatch, mishap):
 def test_only_answers_that_may_change_are_asked_for_again(web, tmp_path, status, attempts):
     web.files["/a.atx"] = status
     with pytest.raises(ValueError, match=f"answered {status}"):
-        fetching.fetch(f"{web.url}/a.atx", tmp_path, "antennas")
+        file_cache.fetch(f"{web.url}/a.atx", tmp_path, "antennas")
     assert len(web.requests) == attempts
 
 
 def test_a_reply_that_ends_early_on_a_whole_antenna_is_refused(web, tmp_path):
     web.files["/a.atx"], web.mishaps = ANTEX * 2, ["cut"] * 3
     with pytest.raises(ValueError, match=r"broke off|bytes arrived"):
-        fetching.fetch(f"{web.url}/a.atx", tmp_path, "antennas")
+        file_cache.fetch(f"{web.url}/a.atx", tmp_path, "antennas")
 
 
 @pytest.mark.parametrize("scheme", ["http", "ftp"])
 def test_a_server_that_cannot_be_reached_is_tried_once(tmp_path, capsys, scheme):
     with socket.socket() as deaf, pytest.raises(ValueError, match="cannot be reached"):
         deaf.bind(("127.0.0.1", 0))
-        fetching.fetch(f"{scheme}://127.0.0.1:{deaf.getsockname()[1]}/a.atx", tmp_path, "antennas")
+        file_cache.fetch(
+            f"{scheme}://127.0.0.1:{deaf.getsockname()[1]}/a.atx", tmp_path, "antennas"
+        )
     assert "again" not in capsys.readouterr().err
 
 
@@ -174,10 +176,10 @@ def test_a_full_disk_is_named(server, tmp_path, monkeypatch):
         def write(self, _):
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(fetching, "open", lambda *_: Full(), raising=False)
+    monkeypatch.setattr(file_cache, "open", lambda *_: Full(), raising=False)
     with pytest.raises(ValueError, match="is on a full disk") as caught:
-        fetching.fetch(f"{server.url}/a.atx", tmp_path, "antennas")
-    assert len(server.requests) == 1 and not isinstance(caught.value, fetching.FetchError)
+        file_cache.fetch(f"{server.url}/a.atx", tmp_path, "antennas")
+    assert len(server.requests) == 1 and not isinstance(caught.value, file_cache.FetchError)
 
 
 def test_a_folder_that_cannot_be_made_is_named(web, tmp_path):
@@ -193,5 +195,5 @@ def test_a_terminal_shows_progress(web, tmp_path, monkeypatch):
             return True
 
     monkeypatch.setattr("sys.stderr", terminal := Terminal())
-    fetching.fetch(f"{web.url}/igs14.atx", tmp_path, "antennas")
+    file_cache.fetch(f"{web.url}/igs14.atx", tmp_path, "antennas")
     assert "100%" in terminal.getvalue()

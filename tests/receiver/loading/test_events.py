@@ -8,7 +8,7 @@ import pytest
 
 import kepler_ppp as kp
 from kepler_support.cli import main as cli
-from kepler_support.formats import rinex_writing
+from kepler_support.formats import rinex_writer
 from kepler_support.models import frames
 from kepler_support.receiver.report import page
 
@@ -32,7 +32,7 @@ def height(metres):
 
 
 def event(flag, rows=None):
-    lines = [rinex_writing.labelled(text, label) for label, text in (rows or {}).items()]
+    lines = [rinex_writer.labelled(text, label) for label, text in (rows or {}).items()]
     return "\n".join([f">{flag:31d}{len(lines):3d}", *lines]) + "\n"
 
 
@@ -42,9 +42,9 @@ def tall_antenna(antex):
             return line
         return f"{line[:20]}{float(line[20:30]) + 300:10.2f}{line[30:]}"
 
-    head, *entries = antex.split(opening := rinex_writing.labelled("", "START OF ANTENNA"))
-    (own,) = (entry for entry in entries if rinex_writing.ANTENNA in entry)
-    lines = own.replace(rinex_writing.ANTENNA, TALL).splitlines(keepends=True)
+    head, *entries = antex.split(opening := rinex_writer.labelled("", "START OF ANTENNA"))
+    (own,) = (entry for entry in entries if rinex_writer.ANTENNA in entry)
+    lines = own.replace(rinex_writer.ANTENNA, TALL).splitlines(keepends=True)
     return head + opening + "".join(map(raised, lines))
 
 
@@ -74,7 +74,7 @@ class Site:
         moved = replace(
             clean, code_m=clean.code_m + further_m, phase_m=clean.phase_m + further_m, slip=slip
         )
-        text = "\n".join(rinex_writing.observation_lines(moved, self.marker_m)) + "\n"
+        text = "\n".join(rinex_writer.observation_lines(moved, self.marker_m)) + "\n"
         head, *epochs = text.split(">")
         return head, [f">{epoch}" for epoch in epochs]
 
@@ -85,7 +85,7 @@ class Site:
         """`rows` has new text for the header's lines, or None to drop one."""
         head = [(line[60:], line[:60]) for line in self.lines()[0].splitlines()]
         head = [(label, (rows or {}).get(label, text)) for label, text in head]
-        kept = [rinex_writing.labelled(text, label) for label, text in head if text is not None]
+        kept = [rinex_writer.labelled(text, label) for label, text in head if text is not None]
         return "\n".join(kept) + "\n" + "".join(epochs)
 
     def near(self, enu_m):

@@ -11,7 +11,7 @@ import pytest
 
 import kepler_ppp as kp
 from kepler_support.cli import main as cli
-from kepler_support.formats import rinex_writing
+from kepler_support.formats import rinex_writer
 from kepler_support.receiver.report import page
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
@@ -32,7 +32,7 @@ def edit(path, pattern, new):
 
 
 def rewrite(files, measurements):
-    lines = rinex_writing.observation_lines(measurements, np.zeros(3))
+    lines = rinex_writer.observation_lines(measurements, np.zeros(3))
     files["observations"].write_text("\n".join(lines) + "\n")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import kepler_ppp as kp
-from kepler_support.formats import rinex_writing
+from kepler_support.formats import rinex_writer
 from kepler_support.formats.blq import read_blq
 from kepler_support.formats.sp3 import read_sp3
 from kepler_support.models import ocean, timescale
@@ -80,7 +80,7 @@ def test_clocks_that_jump_at_midnight(tmp_path):
     days = {"a": (products, np.arange(-360, 0, 30))}
     days["b"] = replace(products, clocks_s=tuple(jumped)), np.arange(0, 300, 30)
     files["clocks"] = [
-        written(tmp_path / name, rinex_writing.clock_lines(day, midnight_s + times_s))
+        written(tmp_path / name, rinex_writer.clock_lines(day, midnight_s + times_s))
         for name, (day, times_s) in days.items()
     ]
     solution = kp.solve(kp.load(**files, known_position_m=simulated.truth.position_m[0]))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import kepler_ppp as kp
-from kepler_support.formats import rinex_writing
+from kepler_support.formats import rinex_writer
 from kepler_support.formats.bias_sinex import Bias
 from kepler_support.receiver.loading.biases import _lookup, _specific
 from tests.helpers import rtklib
@@ -35,7 +35,7 @@ def recorded(files):
 
 def reload(files, measurements, tmp_path):
     path = tmp_path / "changed.obs"
-    path.write_text("\n".join(rinex_writing.observation_lines(measurements, np.zeros(3))) + "\n")
+    path.write_text("\n".join(rinex_writer.observation_lines(measurements, np.zeros(3))) + "\n")
     return kp.load(**files | {"observations": path})
 
 
@@ -148,7 +148,7 @@ def test_a_noisy_receiver_is_recognised(files, recorded, tmp_path):
 def test_files_join_in_any_order(files, recorded, tmp_path):
     paths = [tmp_path / "late", tmp_path / "early"]
     for path, part in zip(paths, (recorded[50:], recorded[:60]), strict=True):
-        path.write_text("\n".join(rinex_writing.observation_lines(part, np.zeros(3))) + "\n")
+        path.write_text("\n".join(rinex_writer.observation_lines(part, np.zeros(3))) + "\n")
     joined = kp.load(**files | {"observations": paths, "orbits": [files["orbits"]] * 2})
     whole = reload(files, recorded, tmp_path)
     assert np.array_equal(kp.solve(joined).position_m, kp.solve(whole).position_m)
@@ -260,7 +260,7 @@ def test_bias_files_may_leave_a_second_between_them(files, tmp_path):
 def test_a_change_of_tracking_mode_keeps_the_band(files, recorded, tmp_path):
     paths = [tmp_path / "early", tmp_path / "late"]
     for path, part in zip(paths, (recorded[:60], recorded[60:]), strict=True):
-        path.write_text("\n".join(rinex_writing.observation_lines(part, np.zeros(3))) + "\n")
+        path.write_text("\n".join(rinex_writer.observation_lines(part, np.zeros(3))) + "\n")
     paths[1].write_text(paths[1].read_text().replace("C6C L6C", "C6X L6X"))
     with pytest.warns(kp.DataWarning, match="tracking modes change.*E6"):
         loaded = kp.load(**files | {"observations": paths})

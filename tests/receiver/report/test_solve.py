@@ -12,7 +12,7 @@ import pytest
 
 import kepler_ppp as kp
 from kepler_support.cli import main as cli
-from kepler_support.formats import text
+from kepler_support.formats import text_files
 from kepler_support.receiver.download import archives
 from kepler_support.receiver.report import page
 from tests.helpers import jupyter_lab, loopback, real_sets
@@ -170,7 +170,7 @@ def test_download_from_a_local_archive(site, no_charts, monkeypatch, tmp_path, c
         assert "only the products that were given" in str(
             summary("site/*.obs", "site/*.sp3", "site/*.atx", "--download")["attention"]
         )
-        content = {text.kind_of(path): path.read_bytes() for path in site.iterdir()}
+        content = {text_files.kind_of(path): path.read_bytes() for path in site.iterdir()}
         web.files = {path: content[kind] for kind, path in named}
         found = summary("site/simulated.obs", "--download")
         assert found["position_m"] == expected and found["files"]["antennas"][0].endswith("M14.ATX")

@@ -1,0 +1,1 @@
+"""`waits`: the convergence times of several cases, over a day's starts."""
