@@ -195,7 +195,7 @@ class Scenario:
         warn_of(fields.scenario(self))
 
     def __repr__(self) -> str:
-        return fields.changed_fields(self)
+        return fields.as_call(self)
 
 
 def sky(scenario: Scenario) -> Sky:

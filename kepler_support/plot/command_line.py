@@ -5,20 +5,21 @@ import re
 import shlex
 from typing import Any
 
-from kepler_support.records.fields import plain
+from kepler_support.records.fields import changed, plain
 
 
 def figures_command(scenario: Any, seed: int = 0) -> str:
     """Returns the command that draws Figs. 1-9 of a `scenario` and `seed`, in sh, cmd or
     PowerShell.
     """
-    usual = vars(type(scenario)()) | {"seed": 0}
+    given = changed(scenario, type(scenario))
+    if seed != 0:
+        given["seed"] = seed
     words = ["kepler-ppp", "figures"]
-    for name, value in (vars(scenario) | {"seed": seed}).items():
-        if value != usual[name]:
-            text = str(plain(value))
-            has_names = name == "bands" or isinstance(value, dict)
-            words += ["-p", name, _quoted(text.replace("'", "") if has_names else text)]
+    for name, value in given.items():
+        text = str(plain(value))
+        has_names = name == "bands" or isinstance(value, dict)
+        words += ["-p", name, _quoted(text.replace("'", "") if has_names else text)]
     return " ".join(words)
 
 

@@ -193,10 +193,10 @@ def scenario(record: Any) -> list[str]:
 
 def replaced(record: Any, **changes: Any) -> Any:
     """As `dataclasses.replace`, but without the warnings that the scenario has given already."""
-    changed = copy.copy(record)
-    vars(changed).update(changes)
-    scenario(changed)
-    return changed
+    new = copy.copy(record)
+    vars(new).update(changes)
+    scenario(new)
+    return new
 
 
 def _own_pattern(record: Any) -> list[str]:
@@ -235,13 +235,15 @@ def _on_misplaced_bands(record: Any) -> Iterator[str]:
         )
 
 
-def changed_fields(record: Any) -> str:
+def changed(record: Any, kind: type) -> dict[str, Any]:
+    """The fields of a scenario that differ from the defaults of the class `kind`."""
+    usual = {field.name: field.default for field in dataclasses.fields(kind)}
+    return {name: getattr(record, name) for name in usual if getattr(record, name) != usual[name]}
+
+
+def as_call(record: Any) -> str:
     """A scenario as the call that makes it, with a line for each field that is not the paper's."""
-    lines = [
-        f"    {field.name}={value!r},\n"
-        for field in dataclasses.fields(record)
-        if (value := getattr(record, field.name)) != field.default
-    ]
+    lines = [f"    {name}={value!r},\n" for name, value in changed(record, type(record)).items()]
     name = type(record).__name__
     return f"{name}(\n{''.join(lines)})" if lines else f"{name}()"
 

@@ -108,18 +108,12 @@ def _of_other_runs(values: Array, rng: np.random.Generator) -> Iterator[Array]:
 
 
 def surest_quantile(waits_s: Array, share: float) -> tuple[float, float]:
-    """The interval if all (S, R) runs were independent, by their ranks. No study is surer.
-
-    Resampling finds no wait beyond those that were seen. So an end stays open if the runs are too
-    few to reach it, or if not even one start is expected beyond this quantile.
-    """
+    """The interval if all (S, R) runs were independent, by their ranks. No study is surer."""
     from scipy import special  # slow to import
 
     ordered_s = np.concatenate([[0], np.sort(waits_s, axis=None), [math.inf]])
     at_most = special.bdtr(np.arange(waits_s.size + 1), waits_s.size, share)  # so many lie below
     low_s, high_s = ordered_s[[np.sum(at_most <= 0.025), 1 + np.sum(at_most[:-1] < 0.975)]]
-    if _may_miss_a_sky(share, len(waits_s)):
-        return (low_s, math.inf) if share > 0.5 else (0.0, high_s)
     return low_s, high_s
 
 
@@ -129,9 +123,11 @@ def _may_miss_a_sky(share: float, starts: int) -> bool:
 
 
 def is_out_of_reach(share: float, starts: int, runs: int) -> bool:
-    """Whether `surest_quantile` leaves an end open."""
-    low, high = surest_quantile(np.ones((starts, runs)), share)
-    return low == 0 or high == math.inf
+    """Whether a quantile may lie beyond all waits that were seen, so that its far end is open.
+
+    It may if all independent runs could fall on one side of it, or if all skies could.
+    """
+    return max(share, 1 - share) ** (starts * runs) > 0.025 or _may_miss_a_sky(share, starts)
 
 
 def surest_share(is_within: Array) -> tuple[float, float]:

@@ -64,6 +64,11 @@ def wait_s(time_s: Array, size_m: Array, threshold_m: float) -> Array:
     return np.asarray(np.append(time_s, np.inf)[after_last])[()]
 
 
+def first_fix_s(time_s: Array, fixed: Array) -> Array:
+    """The time of the first of the epochs that are `fixed`, (..., E); infinite if there is none."""
+    return np.asarray(np.where(fixed, time_s, np.inf).min(axis=-1))[()]
+
+
 def stays_below_from(time: ArrayLike, size: ArrayLike, threshold: float) -> Array:
     """Returns the `time` from which a `size` stays below a `threshold` to the end: a wait.
 
@@ -182,8 +187,7 @@ class Batch:
     @property
     def first_fix_s(self) -> Array:
         """The time of the first fixed epoch of each run; infinite if there is none."""
-        first: Array = np.where(self.fixed, self.time_s, np.inf).min(axis=-1)
-        return first
+        return first_fix_s(self.time_s, self.fixed)
 
     def error_size_m(self, component: str = "3d") -> Array:
         """Returns the size of the position's error in metres, (E,), or (R, E) in a batch.

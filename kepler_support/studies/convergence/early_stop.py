@@ -21,7 +21,7 @@ from kepler_support.core.constants import Array
 from kepler_support.filter.estimates import Estimate, NoStart
 from kepler_support.filter.layout import POSITION, Catalogue
 from kepler_support.results.collecting import BatchCollector
-from kepler_support.results.records import error_size_m, wait_s
+from kepler_support.results.records import error_size_m, first_fix_s, wait_s
 from kepler_support.simulation.stage import Stage
 
 SIGMAS = 4  # the threshold must be so many of the largest σ
@@ -83,7 +83,7 @@ class WaitCollector(BatchCollector):
         """(R,), as a `Batch` gives them."""
         found = self._common(slice(None))
         if not self._limits_m:
-            return np.asarray(np.where(found["fixed"], found["time_s"], np.inf).min(axis=-1))
+            return first_fix_s(found["time_s"], found["fixed"])
         error_m = found["position_m"] - self._true_m
         of_each_s = [
             wait_s(found["time_s"], error_size_m(error_m, self._true_m, component), limit_m)

@@ -116,9 +116,9 @@ def _limits_m(threshold_m: object, component: str, until: str) -> dict[str, floa
 
 
 def _differences(case: kp.Scenario) -> str:
-    changed = {name: value for name, value in vars(case).items() if name != "start_s"}
-    usual = vars(kp.Scenario())
-    return fields.as_json({name: value for name, value in changed.items() if value != usual[name]})
+    changed = fields.changed(case, kp.Scenario)
+    changed.pop("start_s", None)
+    return fields.as_json(changed)
 
 
 def _at_start(
