@@ -650,10 +650,16 @@ def monte_carlo(
 
 
 def _run_batch(
-    collector: Callable[[Catalogue, Stage, int], Collector], simulation: Simulation, runs: int,
-    fix: bool | str = False, success_level: float = 0.999, motion: str | None = None,
-    assume: Mapping[str, Any] | None = None, leave_out: Iterable[str] = (), progress: bool = False,
-) -> Collector:  # fmt: skip
+    collector: Callable[[Catalogue, Stage, int], Collector],
+    simulation: Simulation,
+    runs: int,
+    fix: bool | str = False,
+    success_level: float = 0.999,
+    motion: str | None = None,
+    assume: Mapping[str, Any] | None = None,
+    leave_out: Iterable[str] = (),
+    progress: bool = False,
+) -> Collector:
     """Feeds the filter a batch. It runs for as long as the collector takes its estimates."""
     groups, gps_s = simulation.groups(runs), simulation.stage.gps_s
     if (tuning := simulation.tuning.assuming(assume, motion)).screen:

@@ -1,1 +1,1 @@
-"""Constants, checks, warnings, files, and running in parallel."""
+"""What knows nothing of the filter: constants, checks, warnings, files and progress bars."""

@@ -1,1 +1,1 @@
-"""Physical models: frames, orbits, atmosphere, tides, wind-up and antennas."""
+"""Physical models: frames, time, orbits, atmosphere, tides, wind-up, antennas and networks."""

@@ -55,7 +55,7 @@ def arrange(
     row_in = max([row_in, _LOWEST_EM * em_in(), *map(_least_height_in, panels)])
     if is_beside:
         row_in = max(row_in, key_height / (1 + max(panel.row for panel in panels)))
-    lefts, panel_width = _columns(page, panels, row_in, width - is_beside * key_width)
+    lefts, panel_width = _columns(page, panels, row_in, width - key_width if is_beside else width)
     tops, body_end = _rows(panels, panel_width, row_in, head)
     height = body_end + edge + (0 if is_beside else key_height)
 

@@ -1,1 +1,1 @@
-"""All that only real data needs."""
+"""From real files to measurements, the self-check of a run, its report, and downloads."""

@@ -1,1 +1,1 @@
-"""What passes between the stages."""
+"""What passes between the stages: measurements, noise levels, and the table of states."""

@@ -120,7 +120,8 @@ def _phrase(scenario: Any, name: str) -> str:
         case "outage_s":
             return f"no signals for {duration(value[1])} after {duration(value[0])}"
         case "terms":
-            return f"further error{'s' * (len(value) > 1)} {', '.join(t.name for t in value)}"
+            names = ", ".join(term.name for term in value)
+            return f"further {'errors' if len(value) > 1 else 'error'} {names}"
         case "shells":
             return f"{sum(shell.satellites for shell in value)} further satellites"
         case "elevation_weights":

@@ -123,6 +123,7 @@ def term_table(products: Products, tuning: Tuning, start_s: float = 0.0) -> list
 
 def _own_terms(products: Products, t: Tuning, start_s: float) -> list[Kind]:
     other_system = products.other_system
+    system_offset_m = UNKNOWN_M if other_system.any() else 0.0
 
     def tilt(signals: Signals) -> Array:
         towards = np.column_stack([np.cos(signals.azimuth_rad), np.sin(signals.azimuth_rad)])
@@ -155,7 +156,7 @@ def _own_terms(products: Products, t: Tuning, start_s: float) -> list[Kind]:
             phase=0.0, stream="receiver bias", drawn_once=True,
         ),
         Kind(
-            "system_offset", "receiver", UNKNOWN_M * other_system.any(), t.system_offset_walk_m,
+            "system_offset", "receiver", system_offset_m, t.system_offset_walk_m,
             code=of_other_system, phase=of_other_system,
             stream="system offset", drawn_sigma=_SIMULATED_OFFSET_M,
         ),

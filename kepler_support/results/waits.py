@@ -247,7 +247,7 @@ class Waits:
             f"{name}={value!r}" if isinstance(value, str | int | float) else f"{name}=…"
             for name, value in self.options.items()
         ]
-        sample = f"{runs} run{'s' * (runs > 1)} from {of_starts}"
+        sample = f"{runs} {'runs' if runs > 1 else 'run'} from {of_starts}"
         return ", ".join([sample, f"{length} long", *given])
 
     def _caption(self) -> list[str]:

@@ -1,1 +1,1 @@
-"""Simulated measurements: the stage, random processes, and files as a receiver would write."""
+"""From a `Scenario` to the summands of Eq. (1)-(2): satellites, route, true states and noise."""

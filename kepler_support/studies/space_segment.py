@@ -102,7 +102,7 @@ def epochs(network: Network, tracks: Tracks) -> Iterator[Epoch]:
             goes_on = passes[:, None] == before
             is_new = ~goes_on.any(axis=1)
             Phi = sparse.block_diag([lasting_Phi, sparse.csr_array(goes_on, dtype=float)], "csr")
-            Q = linalg.block_diag(lasting_Q, np.diag(_UNKNOWN_M**2 * is_new))
+            Q = linalg.block_diag(lasting_Q, np.diag(np.where(is_new, _UNKNOWN_M**2, 0)))
         code, phase = _ground_rows(tracks, i, len(Q))
         ranges, times = _link_rows(tracks, i, len(Q))
         links = np.vstack([ranges, times]) if network.time_transfer else ranges

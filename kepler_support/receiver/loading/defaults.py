@@ -80,8 +80,8 @@ def tuning(
         receiver_bias_walk_m=0.1,
         time_tag_error_ms=1e-4,  # too small to matter, but enough to test for more
         time_tag_drift_ms=1e-4,
-        lasting_horizontal_m=0.005 + 0.01 * (not calibrated),
-        lasting_vertical_m=0.010 + 0.1 * (not calibrated),
+        lasting_horizontal_m=0.005 if calibrated else 0.015,
+        lasting_vertical_m=0.010 if calibrated else 0.11,
         elevation_weights=True,
         screen=True,
     )
