@@ -16,6 +16,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
+from inspect import unwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -213,7 +214,10 @@ def simulate(scenario: Scenario | None = None, seed: Seed = 0) -> Measurements:
     """Raw code and phase by Eq. (1)-(2). Returns `Measurements`, with the truth attached.
 
     scenario: by default the paper's.
-    seed: a whole number, or a tuple of them. The same seed gives the same run.
+    seed: a whole number, or a tuple of them. The same seed gives the same run, but with another
+        `duration_s` it may draw other noise: for a shorter run, take a `window` of the longer.
+
+    To change the equations, edit `_measure`.
 
     >>> kp.simulate(kp.Scenario(duration_s=60), seed=1)
     Measurements(61 epochs, 8 satellites, bands E1/E5/E6)
@@ -265,6 +269,8 @@ def precorrect(
 
     near_m: a rough ECEF position, (3,) or (E, 3); by default the codes give it.
     leave_out: those of the `CORRECTIONS` that are not to be applied.
+
+    To change the equations, edit `_precorrect`, which the filter calls.
     """
     checks.instance("measurements", measurements, Measurements)
     raw, omitted = measurements, checks.choices("leave_out", leave_out, CORRECTIONS)
@@ -326,7 +332,10 @@ def design_matrix(geometry: Geometry, layout: Layout) -> Array:
 
 
 def transformation(layout: Layout) -> Array:
-    """Returns T of Eq. (10), (n - 1, n), from the full state of a `layout` to the reduced one."""
+    """Returns T of Eq. (10), (n - 1, n), from the full state of a `layout` to the reduced one.
+
+    To change it, edit `_mapping`, which the filter calls.
+    """
     return np.asarray(_mapping(layout)[layout.reduced_order])
 
 
@@ -370,19 +379,14 @@ def process_model(layout: Layout, step_s: float) -> tuple[Array, Array]:
     return Phi, Q
 
 
-def predict(
-    x: ArrayLike, P: ArrayLike, Q: ArrayLike, Phi: ArrayLike | None = None
-) -> tuple[Array, Array]:
+@arguments.checked(arguments.for_predict)
+def predict(x: Array, P: Array, Q: Array, Phi: Array | None = None) -> tuple[Array, Array]:
     """Eq. (12). Returns x and P at the next epoch.
 
     x, P: the state, (n,) or (n, R) for R runs, and its covariance, (n, n).
     Q, Phi: the process noise and Φ, each (n, n). A vector or one number stands for a diagonal, and
         a Phi of None for the identity.
     """
-    return _predict(*arguments.for_predict(x, P, Q, Phi))
-
-
-def _predict(x: Array, P: Array, Q: Array, Phi: Array | None) -> tuple[Array, Array]:
     if Phi is None:
         return x, P + Q
     if Phi.ndim == 1:
@@ -391,9 +395,8 @@ def _predict(x: Array, P: Array, Q: Array, Phi: Array | None) -> tuple[Array, Ar
     return Phi @ x, (P + P.T) / 2 + Q
 
 
-def update(
-    x: ArrayLike, P: ArrayLike, z: ArrayLike, H: ArrayLike, variance: ArrayLike
-) -> tuple[Array, Array, Array, Array]:
+@arguments.checked(arguments.for_update, then=arguments.after_update)
+def update(x: Array, P: Array, z: Array, H: Array, variance: Array) -> tuple[Any, ...]:
     """The Kalman update. Returns x, P, the innovation z - Hx, and that whitened to a σ of 1.
 
     x, P: the predicted state, (n,) or (n, R) for R runs, and its covariance, (n, n).
@@ -403,25 +406,24 @@ def update(
     >>> print(x.round(3), P.round(3))
     [11.] [[0.5]]
     """
-    x, P, z, H, variance = arguments.for_update(x, P, z, H, variance)
-    new = _update(x, P, z, H, variance)
-    return new.x, algebra.uncancelled(new.P, P, H, variance, new.whiten), *new[2:4]
-
-
-def _update(x: Array, P: Array, z: Array, H: Array, variance: Array) -> Update:
-    """With S = H P Hᵀ + R = L Lᵀ and W = L⁻¹ H P, the gain K = P Hᵀ S⁻¹ is Wᵀ L⁻¹."""
+    # With S = H P Hᵀ + R = L Lᵀ and W = L⁻¹ H P, the gain K = P Hᵀ S⁻¹ is Wᵀ L⁻¹.
     innovation = z - H.dot(x)
     HP = H @ P
     whiten = Whitening(H @ HP.T, variance)  # L⁻¹
     W, whitened = whiten @ HP, whiten @ innovation
     x = x + W.T.dot(whitened)  # x + K (z - H x)
     P = P - W.T @ W  # P - K H P, and exactly symmetric
-    return Update(x, P, innovation, whitened, whiten)
+    return Update(x, P, innovation, whitened, whiten)  # the last is for the filter alone
+
+
+# The filter runs these two functions' own bodies, without the checks of a user's arguments.
+_predict, _update = unwrap(predict), unwrap(update)
 
 
 # Section IV-B: initialization
 
 
+@arguments.checked(arguments.for_initialize)
 def initialize(
     z: Array, H: Array, variance: Array, prior_variance: Array, prior_mean: Array | None = None
 ) -> tuple[Array, Array]:
@@ -432,8 +434,6 @@ def initialize(
         fitted. The others, such as the multipath, start at their mean, or at zero. They still
         disturb the fit, so they enter its weights and its covariance, cross terms included.
     """
-    given = arguments.for_initialize(z, H, variance, prior_variance, prior_mean)
-    z, H, variance, prior_variance, prior_mean = given
     free = np.isinf(prior_variance)
     prior = np.where(free, 0, prior_variance)
     whiten = Whitening((H * prior) @ H.T, variance).matrix

@@ -3,11 +3,38 @@
 numpy would broadcast many wrong shapes in silence. The filter's own loop does not pass here.
 """
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from kepler_support.core.constants import Array
+from kepler_support.filter import algebra
+from kepler_support.filter.estimates import Update
+
+Result = TypeVar("Result")
+
+
+def checked(
+    check: Callable[..., tuple[Any, ...]], then: Callable[..., Any] | None = None
+) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+    """A decorator: the function gets the arguments as `check` returns them.
+
+    `then` gets its result and those arguments, and returns what the user is to have.
+    """
+
+    def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
+        check.__qualname__ = function.__qualname__  # for Python's words on a missing argument
+
+        @functools.wraps(function)
+        def call(*given: Any, **named: Any) -> Any:
+            arrays = check(*given, **named)
+            return then(function(*arrays), *arrays) if then else function(*arrays)
+
+        return call
+
+    return decorate
 
 
 def _numbers(name: str, given: Any) -> Array:
@@ -69,7 +96,9 @@ def _measurements(z: Any, H: Any, variance: Any) -> tuple[Array, Array, Array]:
     return z, H, _variances(variance, len(H))
 
 
-def for_predict(x: Any, P: Any, Q: Any, Phi: Any) -> tuple[Array, Array, Array, Array | None]:
+def for_predict(
+    x: Any, P: Any, Q: Any, Phi: Any = None
+) -> tuple[Array, Array, Array, Array | None]:
     x, P, Q = _finite("x", x), _numbers("P", P), _numbers("Q", Q)
     for name, array in {"P": P, "Q": Q}.items():  # an infinite variance is a state's "no idea"
         if np.isnan(array).any() or (Phi is not None and name == "P" and np.isinf(array).any()):
@@ -111,8 +140,16 @@ def for_update(
     return x, P, z, H, variance
 
 
+def after_update(
+    new: Update, x: Array, P: Array, z: Array, H: Array, variance: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The four results that a user gets, whose P may be far wider than any that the filter has."""
+    new_P = algebra.uncancelled(new.P, P, H, variance, new.whiten)
+    return new.x, new_P, new.innovation, new.whitened
+
+
 def for_initialize(
-    z: Any, H: Any, variance: Any, prior_variance: Any, prior_mean: Any
+    z: Any, H: Any, variance: Any, prior_variance: Any, prior_mean: Any = None
 ) -> tuple[Array, Array, Array, Array, Array | None]:
     z, H, variance = _measurements(z, H, variance)
     prior_variance = _each_state("prior_variance", _numbers("prior_variance", prior_variance), H)

@@ -53,7 +53,9 @@ def error_budget(scenario: kp.Scenario, component: str = "3d", *, progress: bool
     progress: show a progress bar if it takes more than a few seconds.
 
     No noise is drawn. The filter runs three times for each source: with a little more of it, a
-    little less, and none.
+    little less, and none. A source holds the errors of all systems, and an infinite prior has no
+    row: for one system's part, or for what a prior would buy, change that field of the scenario
+    and compare the σ that `covariance_analysis` gives.
 
     >>> budget = kp.error_budget(kp.Scenario(duration_s=300, interval_s=10))
     >>> max(budget.share, key=lambda source: budget.share[source][-1])
