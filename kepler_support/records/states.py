@@ -17,14 +17,19 @@ _UNKNOWN_SPEED_M_S = 100.0
 _UNKNOWN_ACCELERATION_M_S2 = 10.0
 _GRADIENT_TIME_S = 6 * 3600.0
 _SIMULATED_OFFSET_M = 10.0  # between two systems' clocks
-_PAPER_NAMES = (
-    "position", "clock", "tropo", "iono", "ambiguity", "multipath", "velocity", "acceleration",
-)  # fmt: skip
+_PAPER_ROWS = {
+    "position": "receiver", "clock": "receiver", "tropo": "receiver", "iono": "satellite",
+    "ambiguity": "signal", "multipath": "signal", "velocity": "receiver",
+    "acceleration": "receiver",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Kind:
-    """One row: a kind of state. Down to `phase` it is a `Term`, but may hold arrays."""
+    """One row: a kind of state. Down to `phase` it is a `Term`, but may hold arrays.
+
+    A row with both a `walk` and a `correlation_s` gets the steps of both.
+    """
 
     name: str
     per: str
@@ -34,9 +39,17 @@ class Kind:
     code: Entry = 1.0
     phase: Entry = 1.0
     components: int = 1  # of a state of the receiver; its functions give a column for each
-    stream: str | None = None  # the simulator's name for its random numbers; None if not drawn
+    stream: str | None = None  # names the random numbers of a term; None if it is not drawn
     drawn_sigma: float | None = None  # if the simulator's spread is not the filter's prior
     drawn_once: bool = False  # and not at each epoch
+
+    @property
+    def has_prior(self) -> bool:
+        return bool(np.isfinite(self.sigma).all())
+
+    @property
+    def decays(self) -> bool:
+        return math.isfinite(self.correlation_s)
 
     def shape(self, satellites: int, bands: int) -> tuple[int, ...]:
         return {
@@ -105,7 +118,24 @@ def paper_table(products: Products, tuning: Tuning) -> list[Kind]:
         kinds.append(Kind("velocity", "receiver", _UNKNOWN_SPEED_M_S, components=3))
     if t.motion == "acceleration":
         kinds.append(Kind("acceleration", "receiver", _UNKNOWN_ACCELERATION_M_S2, components=3))
+    _check_paper_rows(kinds)
     return kinds
+
+
+def _check_paper_rows(kinds: list[Kind]) -> None:
+    """Refuse an edit of the table that Eq. (1)-(11) and the model of motion would not follow."""
+    for kind, (name, per) in zip(kinds, [*_PAPER_ROWS.items(), ("", "")], strict=False):
+        if (kind.name, kind.per, kind.code, kind.phase) != (name, per, 1.0, 1.0):
+            raise ValueError(
+                f"the row {kind.name!r}: the paper's states keep their order, their shapes and"
+                " their entries in design_matrix; a further state belongs in _own_terms"
+            )
+        if name in ("position", "ambiguity") and np.isfinite(kind.sigma).any():
+            raise ValueError(f"the row {name!r} cannot have a prior, for its mean is not known")
+        if kind.decays and (name in ("velocity", "acceleration") or not kind.has_prior):
+            raise ValueError(
+                f"the row {name!r}: a correlation_s needs a finite sigma, and is not for motion"
+            )
 
 
 def term_table(products: Products, tuning: Tuning, start_s: float = 0.0) -> list[Kind]:
@@ -115,7 +145,7 @@ def term_table(products: Products, tuning: Tuning, start_s: float = 0.0) -> list
     """
     own = [kind for kind in _own_terms(products, tuning, start_s) if np.any(kind.sigma)]
     for term in tuning.terms:
-        if term.name in (*_PAPER_NAMES, *(kind.name for kind in own)):
+        if term.name in (*_PAPER_ROWS, *(kind.name for kind in own)):
             raise ValueError(f"term {term.name!r}: the filter has a state of that name already")
     users = [Kind(**vars(term), stream=f"term {term.name}") for term in tuning.terms]
     return own + users

@@ -1,6 +1,5 @@
 """Draws the terms of Eq. (1)-(2), for blocks of epochs and groups of runs that fit the cache."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -10,10 +9,10 @@ import numpy as np
 
 from kepler_support.core import checks
 from kepler_support.core.checks import Seed
-from kepler_support.core.constants import NOMINAL_TROPO_M, Array, iono_factors, wavelengths_m
+from kepler_support.core.constants import Array, iono_factors, wavelengths_m
 from kepler_support.models.signal_path import Effects, known_terms_in_view
 from kepler_support.records.measurements import Measurements, Truth, block_slices, longest_block
-from kepler_support.records.states import term_table
+from kepler_support.records.states import paper_table, term_table
 from kepler_support.records.tuning import Tuning, noise_growth
 from kepler_support.simulation import stage, true_states
 from kepler_support.simulation.processes import Processes
@@ -23,9 +22,6 @@ if TYPE_CHECKING:
 
 _BY_EPOCH = ("gps_s", "code_m", "phase_m", "slip", "tag_offset_m")
 _GROUP = 1000  # runs that pass through the filter together
-_TROPO_SPREAD_M = 0.05  # this and the next three: the states that a simulation starts from
-_IONO_M, _IONO_SPREAD_M = 2.5, 0.5
-_CLOCK_SPREAD_M = 100.0
 
 
 @dataclass(frozen=True)
@@ -94,7 +90,7 @@ class Simulation:
         random = Processes(self._seed, first_run, runs, s.interval_s)
         K, M = world.tracked.shape[1], len(s.bands)
         kinds = [kind for kind in term_table(world.products, self.tuning) if kind.stream]
-        tropo_spread_m = s.tropo_prior_m if math.isfinite(s.tropo_prior_m) else _TROPO_SPREAD_M
+        rows = {kind.name: kind for kind in paper_table(world.products, self.tuning)}
         longest = min(longest_block(K), 1 + 400_000 // (K * M * runs))
         for part in block_slices(len(world.gps_s), longest):
             gps_s, position = world.gps_s[part], world.position_m[part]
@@ -106,16 +102,11 @@ class Simulation:
             known = replace(known, distance=np.where(heard, known.distance, np.nan))
             geometry, windup = known.geometry, known.windup_cycles[-1]
 
-            # The states of Table III. A satellite draws its own anew when it rises.
-            first, rises = gps_s == world.gps_s[0], world.rises[part]
-            each_band = rises[..., None].repeat(M, axis=2)
-            clock = random.walk("clock", _CLOCK_SPREAD_M, s.clock_walk_m, first).astype(float)
-            tropo = NOMINAL_TROPO_M + random.walk("tropo", tropo_spread_m, s.tropo_walk_m, first)
-            if math.isfinite(s.iono_prior_m):  # only what a network's corrections leave
-                iono = random.walk("iono", s.iono_prior_m, s.iono_walk_m, world.appears[part])
-            else:
-                iono = _IONO_M + random.walk("iono", _IONO_SPREAD_M, s.iono_walk_m, rises)
-            multipath = random.walk("multipath", s.multipath_m, s.multipath_walk_m, each_band)
+            clock, tropo, iono, multipath = (
+                true_states.of_table_iii(rows[name], random, world, part)
+                for name in ("clock", "tropo", "iono", "multipath")
+            )
+            clock = clock.astype(float)
 
             growth = noise_growth(geometry.elevation_rad)[..., None] if s.elevation_weights else 1
             phase_sigma_m = growth * np.asarray(self.tuning.phase_noise_m)

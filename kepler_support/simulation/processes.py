@@ -56,21 +56,16 @@ class Processes:
             self._last[name] = self.white(name, sigma, shape)
         return self._last[name]
 
-    def walk(
-        self, name: str, first: Array | float, per_second: Array | float, fresh: Array
+    def markov(
+        self, name: str, sigma: Array | float, walk: Array | float, time_s: float, fresh: Array
     ) -> Array:
-        """A random walk that starts anew, with the spread `first`, wherever `fresh` is true."""
-        return self._recur(name, first, per_second * np.sqrt(self._step_s), 1.0, fresh)
+        """A first-order Gauss-Markov process, or with an infinite `time_s` a random `walk`.
 
-    def correlated(self, name: str, sigma: Array | float, time_s: float, fresh: Array) -> Array:
-        """A stationary first-order Gauss-Markov process with the correlation time `time_s`."""
+        It starts anew, with the spread `sigma`, wherever `fresh` is true.
+        """
         decay = float(np.exp(-self._step_s / time_s))
-        return self._recur(name, sigma, sigma * np.sqrt(1 - decay**2), decay, fresh)
-
-    def _recur(
-        self, name: str, first: Array | float, step: Array | float, decay: float, fresh: Array
-    ) -> Array:
-        values = self.white(name, np.where(fresh, first, step), fresh.shape)
+        step = np.hypot(walk * np.sqrt(self._step_s), sigma * np.sqrt(1 - decay**2))
+        values = self.white(name, np.where(fresh, sigma, step), fresh.shape)
         last = self._last.get(name, np.zeros_like(values[0]))
         memory = np.where(fresh, 0, decay).astype(np.float32)[..., None]
         plain = (memory == 1).reshape(len(fresh), -1).all(axis=1).tolist()

@@ -1,37 +1,47 @@
-"""Draws the states beyond Eq. (5), and adds up what they do to the ranges."""
+"""Draws the true states by their rows, and adds up what those beyond Eq. (5) do to the ranges."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from kepler_support.core.constants import Array
+from kepler_support.core.constants import NOMINAL_TROPO_M, Array
 from kepler_support.models.signal_path import Geometry
 from kepler_support.records.states import Kind
 from kepler_support.records.terms import Signals
 from kepler_support.simulation.processes import Processes
 from kepler_support.simulation.stage import Stage
 
+# Where the filter has no prior: the means and the spreads that a simulation starts from
+_TYPICAL_M = {"clock": (0.0, 100.0), "tropo": (NOMINAL_TROPO_M, 0.05), "iono": (2.5, 0.5)}
+
+
+def of_table_iii(kind: Kind, random: Processes, stage: Stage, epochs: slice) -> Array:
+    """The clock, the troposphere, the ionosphere or the multipath, as `draw` gives a term."""
+    mean_m, spread_m = (0.0, None) if kind.has_prior else _TYPICAL_M.get(kind.name, (0.0, 1.0))
+    drawn = draw(replace(kind, stream=kind.name, drawn_sigma=spread_m), random, stage, epochs)
+    if kind.name == "tropo":  # its prior is round the usual delay too
+        mean_m = NOMINAL_TROPO_M
+    return drawn + mean_m if mean_m else drawn
+
 
 def draw(kind: Kind, random: Processes, stage: Stage, epochs: slice) -> Array:
-    """One kind of state over a block of epochs: (E, *its shape, R)."""
+    """One kind of state over a block of epochs, by its row: (E, *its shape, R)."""
     assert kind.stream is not None
-    first = stage.gps_s[epochs] == stage.gps_s[0]
-    shape = (len(first), *kind.shape(*stage.carried.shape))
+    fresh = stage.gps_s[epochs] == stage.gps_s[0]
+    shape = (len(fresh), *kind.shape(*stage.carried.shape))
     sigma = kind.drawn_sigma or kind.sigma
-    if kind.drawn_once:
+    if kind.drawn_once and not (kind.decays or np.any(kind.walk)):
         return np.broadcast_to(
             random.constant(kind.stream, sigma, shape[1:]), (*shape, random.runs)
         )
-    stationary = math.isfinite(kind.correlation_s)
     if kind.per in ("satellite", "signal"):
-        fresh = stage.rises[epochs] if stationary else stage.appears[epochs]
-    else:
-        fresh = first
+        # After a long outage the filter takes its prior again, which a walk may have outgrown.
+        # The paper's multipath walks on, for that is little beside its metre.
+        starts_anew = kind.has_prior and not kind.decays and kind.name != "multipath"
+        fresh = stage.appears[epochs] if starts_anew else stage.rises[epochs]
     fresh = np.broadcast_to(fresh[..., None] if fresh.ndim < len(shape) else fresh, shape)
-    if stationary:
-        return random.correlated(kind.stream, sigma, kind.correlation_s, fresh)
-    return random.walk(kind.stream, sigma, kind.walk, fresh)
+    return random.markov(kind.stream, sigma, kind.walk, kind.correlation_s, fresh)
 
 
 def ranges_m(
