@@ -367,7 +367,7 @@ def process_model(layout: Layout, step_s: float) -> tuple[Array, Array]:
     """
     states, keys = layout.catalogue, layout.keys
     decay = np.exp(-step_s / states.correlation_s[keys])
-    stationary = np.where(decay < 1, layout.prior_variance, 0)
+    stationary = np.where(decay < 1, states.prior_sigma[keys] ** 2, 0)
     Phi, Q = np.diag(decay), np.diag(states.walk[keys] ** 2 * step_s + stationary * (1 - decay**2))
     Q[3, 3] = min(Q[3, 3], 1e6)  # a kilometre is as good as no idea, and more would cost digits
     if states.order:
@@ -502,10 +502,13 @@ def _follow(last: Estimate, models: Iterable[Model]) -> Iterator[Estimate]:
     screen = last.model.layout.catalogue.tuning.screen
     for model in models:
         x, P = take_over(last, model)  # satellites rise, set and slip
+        is_pulled = model.pull.any()
         for z, H, variance in zip(
             model.z, algebra.sparse_if_large(model.H), model.variance, strict=True
         ):
             x, P = _predict(x, P, model.Q, model.Phi)  # Eq. (12)
+            if is_pulled:  # a Gauss-Markov state decays to its mean, and not to zero
+                x = x + model.pull
             updated = _update(x, P, z, H, variance)
             estimate = Estimate(last.epoch + 1, updated.x, updated.P, model, updated)
             if screen:  # a real receiver has outliers, and slips that it does not flag
@@ -533,17 +536,18 @@ def _model(
 ) -> Model:
     layout, geometry = segment.layout, corrected.geometry[segment.epochs]
     if before and segment.is_like(before.segment):
-        T, Phi, Q = before.T, before.Phi, before.Q
+        T, Phi, Q, pull = before.T, before.Phi, before.Q, before.pull
     else:
         T = Transform(_mapping(layout) if setup.reduced else np.eye(len(layout)))  # Eq. (10)
         Phi, Q = process_model(layout, segment.step_s)
-        Phi = algebra.simplest(Phi)  # T leaves Φ as it is
+        pull = T.of(layout.prior_mean - Phi @ layout.prior_mean)[:, None]
+        Phi = T.transition(Phi)  # T Φ T⁻¹
         Q = T.noise(Q)  # T Q Tᵀ: the band clocks share one clock's noise
     z = layout.stack(corrected, segment.epochs)
     H = T.design(design_matrix(geometry, layout))  # H T⁻¹ is Eq. (8)-(9)
     variance = layout.noise_variance(geometry.elevation_rad)
     windup_cycles = corrected.windup_cycles[segment.epochs][-1]
-    return Model(segment, T, Phi, Q, z, H, variance, near_m, windup_cycles)
+    return Model(segment, T, Phi, Q, pull, z, H, variance, near_m, windup_cycles)
 
 
 # Section V-B: one run, and many

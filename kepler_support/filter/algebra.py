@@ -116,6 +116,14 @@ class Transform:
         Q.ravel()[:: len(Q) + 1] *= 1 + 4e-15
         return Q
 
+    def transition(self, Phi: Array) -> Array | None:
+        """T Φ T⁻¹, in the `simplest` form. That is Φ if the states that T mixes decay alike."""
+        if (short := simplest(Phi)) is None:
+            return None
+        T_Phi, Phi_T = self.of(Phi), Phi.copy()
+        Phi_T[:, self._columns] += Phi @ self._added
+        return short if np.array_equal(T_Phi, Phi_T) else self.design(T_Phi)
+
     def design(self, H: Array) -> Array:
         """H T⁻¹, in place: the same measurements in terms of T x."""
         H.mT[..., self._columns, :] += self._undone.T @ H.mT

@@ -29,6 +29,7 @@ class Model:
     T: Transform
     Phi: Array | None  # as `predict` takes it
     Q: Array
+    pull: Array  # (n, 1): (I - Φ) times the prior mean, which the prediction adds
     z: Array  # (E, rows, R)
     H: Array  # (E, rows, n)
     variance: Array  # (E, rows)

@@ -7,7 +7,7 @@ import numpy as np
 from kepler_support.core.constants import Array, iono_factors
 from kepler_support.filter import screening
 from kepler_support.filter.estimates import Estimate, NoStart
-from kepler_support.filter.layout import Layout
+from kepler_support.filter.layout import POSITION, Layout
 from kepler_support.models import code_position
 from kepler_support.records.measurements import Measurements
 
@@ -85,7 +85,7 @@ def route(raw: Measurements, last: Estimate, near_m: Array) -> tuple[Array, Arra
     """
     observed, catalogue = raw.observed, last.model.layout.catalogue
     span_s = raw.gps_s[-1] - last.model.segment.last_gps_s
-    if not catalogue.order and catalogue.tuning.position_walk_m**2 * span_s < _STRAYED_M**2:
+    if not catalogue.order and catalogue.walk[POSITION].max() ** 2 * span_s < _STRAYED_M**2:
         return near_m, observed
     rough_m = code_position.rough_positions(raw.products, raw.gps_s, raw.code_m, near_m)
     observed &= np.isfinite(rough_m[:, :1, None])

@@ -65,7 +65,7 @@ class Catalogue:
         since_s = {"satellite": in_view_s, "signal": in_view_s[:, None]}
         names = ["tropo", *(term.name for term in self.tuning.terms)]
         # The paper's own filter takes its metre of multipath at any start.
-        if math.isfinite(self.tuning.iono_prior_m):
+        if np.isfinite(self.prior_sigma[self.index["iono"]]).all():
             names += ["iono", "multipath"]
         for kind in self.kinds:
             if kind.name in names:
@@ -216,7 +216,7 @@ class Layout:
         Of a real one, the pre-correction has taken off the standard atmosphere already.
         """
         mean = np.zeros(len(self))
-        if math.isfinite(self.catalogue.tuning.tropo_prior_m) and not self.catalogue.products.niell:
+        if np.isfinite(self.catalogue.prior_sigma[TROPO]) and not self.catalogue.products.niell:
             mean[self["tropo"]] = NOMINAL_TROPO_M
         return mean
 

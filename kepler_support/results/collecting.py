@@ -222,7 +222,7 @@ class RunCollector(BatchCollector):
         if np.any(catalogue.tuning.code_multipath_m):
             self.total_multipath = np.full((2, E, K, M), np.nan)
         # Position and clock are four unknowns, and a troposphere without a prior is a fifth.
-        self._needed = 5 if np.isinf(catalogue.tuning.tropo_prior_m) else 4
+        self._needed = 5 if np.isinf(catalogue.prior_sigma[TROPO]) else 4
 
     @cached_property
     def _on_two_bands(self) -> Array:
