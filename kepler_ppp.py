@@ -49,6 +49,7 @@ from kepler_support.records.terms import Term
 from kepler_support.records.tracked_sky import TrackedSky
 from kepler_support.records.tuning import Tuning
 from kepler_support.records.worlds import WORLDS
+from kepler_support.results import consistency
 from kepler_support.results.budget import Budget
 from kepler_support.results.collecting import BatchCollector, Collector, RunCollector
 from kepler_support.results.positions import write_positions
@@ -232,7 +233,7 @@ def simulate_runs(scenario: Scenario, runs: int, seed: Seed = 0) -> list[Measure
     """
     checks.instance("scenario", scenario, Scenario)
     simulation = Simulation(scenario, seed)
-    warn_of(simulation.notes)
+    warn_of(simulation.notes.values())
     return simulation.join(map(_measure, simulation.draw(runs)))
 
 
@@ -642,6 +643,9 @@ def monte_carlo(
     runs, seed: how many, and as in `simulate`. They share the sky, the route and the integers.
     fix, success_level, motion, assume, leave_out, progress: as in `solve`.
 
+    Without `motion`, `assume` and `leave_out`, it warns if the runs end with a mean NEES that is
+    above 6 and beyond chance.
+
     >>> batch = kp.monte_carlo(kp.Scenario(interval_s=5), runs=50)
     >>> batch.position_error_m.shape, batch.convergence_time_s(threshold_m=0.2).shape
     ((50, 121, 3), (50,))
@@ -649,8 +653,10 @@ def monte_carlo(
     checks.instance("scenario", scenario, Scenario)
     options = fix, success_level, motion, assume, leave_out, progress
     simulation = Simulation(scenario, seed)
-    warn_of(simulation.notes)
-    return _run_batch(BatchCollector.of, simulation, runs, *options).batch()
+    warn_of(simulation.notes.values())
+    results, notes = _run_batch(BatchCollector.of, simulation, runs, *options)
+    warn_of(notes.values())
+    return results.batch()
 
 
 def _run_batch(
@@ -663,8 +669,8 @@ def _run_batch(
     assume: Mapping[str, Any] | None = None,
     leave_out: Iterable[str] = (),
     progress: bool = False,
-) -> Collector:
-    """Feeds the filter a batch. It runs for as long as the collector takes its estimates."""
+) -> tuple[Collector, dict[str, str]]:
+    """Feed the filter a batch, as long as the collector takes estimates. Returns it, and notes."""
     groups, gps_s = simulation.groups(runs), simulation.stage.gps_s
     if (tuning := simulation.tuning.assuming(assume, motion)).screen:
         raise ValueError("assume: screen depends on each run's values, so a batch cannot use it")
@@ -678,7 +684,10 @@ def _run_batch(
             if fix:
                 estimates = Resolver(catalogue, fix, success_level).resolve(estimates, gps_s)
             results.take(estimates, group)
-    return results
+            results.score(group)
+    if assume or motion or setup.leave_out:  # the filter was not told the truth
+        return results, {}
+    return results, consistency.notes(results.last_nees, simulation.has_random_route)
 
 
 def covariance_analysis(scenario: Scenario, fix: bool | str = False, **options: Any) -> Solution:
@@ -688,7 +697,7 @@ def covariance_analysis(scenario: Scenario, fix: bool | str = False, **options: 
     """
     checks.instance("scenario", scenario, Scenario)
     simulation = Simulation(scenario, 0, noise=False)
-    warn_of(simulation.notes)
+    warn_of(simulation.notes.values())
     return solve(_without_truth(simulation), fix, **options)
 
 

@@ -18,6 +18,7 @@ from kepler_support.filter.layout import CLOCK, POSITION, TROPO, VELOCITY, Catal
 from kepler_support.models import atmosphere, frames, signal_path
 from kepler_support.records.measurements import Measurements, Truth
 from kepler_support.records.terms import PER
+from kepler_support.results import consistency
 from kepler_support.results.records import Batch, Solution
 from kepler_support.results.terms import TermCollector
 from kepler_support.simulation.stage import Stage
@@ -43,6 +44,7 @@ class BatchCollector:
         self.unfit = np.zeros(E, bool)
         self.left_out = np.zeros(len(catalogue.products.satellites), int)
         self.truth: dict[str, Array] = {}
+        self.last_nees = np.full(runs, np.nan)
         self.terms = TermCollector(catalogue, E, runs, self._KEPT_TERMS)
         self.no_start = NoStart("no satellite is in view")  # the first epoch's cause
         self.doubt_m2: Array | float = 0.0  # of the position, about which model is right
@@ -87,6 +89,13 @@ class BatchCollector:
                 rows.append(self._row(one))
             self.last = one
             self._take_segment(slice(one.epoch + 1 - len(rows), one.epoch + 1), runs, rows)
+
+    def score(self, runs: slice) -> None:
+        """Keep the NEES of the runs that were just taken, at the last epoch that they solved."""
+        if self.solved.any():
+            epoch = np.flatnonzero(self.solved[: self.last.epoch + 1])[-1]
+            error_m = self.own[epoch, POSITION, runs].T - self.truth["position_m"][epoch]
+            self.last_nees[runs] = consistency.nees(error_m, self.covariance[epoch])
 
     def _started(self, estimates: Iterable[Estimate | NoStart]) -> Iterator[Estimate]:
         for number, one in enumerate(estimates):

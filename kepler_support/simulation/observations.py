@@ -51,6 +51,8 @@ class Simulation:
         self._scenario, self._seed = scenario, checks.seed(seed) if noise else None
         self.stage, self.tuning = stage.build(scenario, checks.seed(seed)), Tuning.of(scenario)
         self.notes = self.stage.notes
+        is_drawn = scenario.motion != "static" and scenario.route == "random"
+        self.has_random_route = is_drawn or scenario.position_walk_m > 0
 
     def draw(self, runs: int) -> Iterator[Parts]:
         """As many runs as can be held whole."""

@@ -3,7 +3,6 @@
 All runs of a batch share it.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -74,7 +73,7 @@ class Stage:
     integers: Array  # (arcs, K, M): N of Eq. (1)
     receiver_phase_bias_m: Array  # (M,)
     products: Products
-    notes: tuple[str, ...]  # on the orbit file and the route
+    notes: dict[str, str]  # on the orbit file and the route, by their topics
 
     def ambiguities(self, epochs: slice) -> Array:
         return np.take_along_axis(self.integers, self.arc[epochs], axis=0)
@@ -100,18 +99,19 @@ def _route(scenario: "Scenario", gps_s: Array, rng: np.random.Generator) -> tupl
     return motion.wander(start_m, scenario.speed_m_s, order, walk, time_s, rng)
 
 
-def _on_straying(scenario: "Scenario", route_m: Array) -> Iterator[str]:
+def _on_straying(scenario: "Scenario", route_m: Array) -> dict[str, str]:
     """A note if a random route, which knows nothing of the ground, has left it far behind."""
     if scenario.motion == "static" or scenario.route != "random":
-        return
+        return {}
     climb_m = frames.to_geodetic(route_m)[2] - scenario.height_m
     farthest_m = climb_m[np.abs(climb_m).argmax()]
-    if abs(farthest_m) > _ASTRAY_M:
-        yield (
-            f"the random route strays {abs(farthest_m) / 1000:,.0f} km"
-            f" {'above' if farthest_m > 0 else 'below'} its start, so its results are not those of"
-            ' a vehicle; route="drive" stays level'
-        )
+    if abs(farthest_m) <= _ASTRAY_M:
+        return {}
+    return {
+        "route": f"the random route strays {abs(farthest_m) / 1000:,.0f} km"
+        f" {'above' if farthest_m > 0 else 'below'} its start, so its results are not those of"
+        ' a vehicle; route="drive" stays level'
+    }
 
 
 def _look(paths: orbits.Orbits, gps_s: Array, receiver_m: Array) -> tuple[Array, ...]:
@@ -256,7 +256,7 @@ def build(scenario: "Scenario", seed: tuple[int, ...]) -> Stage:
         integers=rng.integers(-1000, 1001, shape, dtype=np.int32),
         receiver_phase_bias_m=rng.uniform(-0.5, 0.5, shape[2]) * wavelengths_m(scenario.bands),
         products=_hardware(flying, scenario.bands, rng, seen),
-        notes=(*flying.notes, *_on_straying(scenario, position_m)),
+        notes={note: note for note in flying.notes} | _on_straying(scenario, position_m),
     )
 
 

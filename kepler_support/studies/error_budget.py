@@ -64,7 +64,7 @@ def error_budget(scenario: kp.Scenario, component: str = "3d", *, progress: bool
     checks.instance("scenario", scenario, kp.Scenario)
     checks.choice("component", component, _AXES)
     simulation = Simulation(scenario, 0, noise=False)
-    warn_of(simulation.notes)
+    warn_of(simulation.notes.values())
     quiet = kp._without_truth(simulation)
     sigma_m = _sigma_m(quiet, component)
     sources, notes = dict(_sources(scenario, quiet)), []

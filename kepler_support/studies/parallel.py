@@ -39,7 +39,7 @@ _SAME_EVERYWHERE = {"kepler_ppp", "kepler_support", "numpy", "scipy", "cloudpick
 _SAME_EVERYWHERE |= sys.stdlib_module_names - {"sys", "importlib"}
 _REACHING_OUT = {"__import__", "eval", "exec", "globals"}
 
-Outcome = tuple[Any, Sequence[str]]  # a batch's result, and its notes
+Outcome = tuple[Any, dict[str, str]]  # a batch's result, and its notes by their topics
 
 
 class Job(NamedTuple):
@@ -79,12 +79,12 @@ def run_all(jobs: Sequence[Job], executor: Executor | None, progress: bool) -> l
 
 
 def _notes_by_case(jobs: Sequence[Job], done: dict[int, Outcome]) -> Iterator[str]:
-    """Each case's notes once: those of the first of its batches that has the most."""
-    notes: dict[str, Sequence[str]] = {job.case: () for job in jobs}
+    """Each case's notes once: on each topic, that of the first batch that has one."""
+    notes: dict[str, dict[str, str]] = {job.case: {} for job in jobs}
     for i in sorted(done):
-        notes[jobs[i].case] = max(notes[jobs[i].case], done[i][1], key=len)
+        notes[jobs[i].case] = done[i][1] | notes[jobs[i].case]
     for case, of_case in notes.items():
-        for note in of_case:
+        for note in of_case.values():
             yield f"{note} ({case})" if len(notes) > 1 else note
 
 

@@ -35,6 +35,7 @@ def sweep(
         that another process might compute differently, as with a function from a module of your
         own, runs in this one.
     progress, **options: show a progress bar; further keywords of `monte_carlo`, such as `fix`.
+        Its warning of a large NEES comes once for a scenario.
 
     >>> cases = [kp.Scenario(phase_noise_m=m, interval_s=5) for m in (0.001, 0.005)]
     >>> quiet, noisy = kp.sweep(cases, runs=20)
@@ -57,5 +58,5 @@ def _summary(
     scenario: kp.Scenario, runs: int, seed: Seed, threshold_m: float, options: dict[str, Any]
 ) -> parallel.Outcome:
     simulation = Simulation(scenario, seed)
-    batch = kp._run_batch(BatchCollector.of, simulation, runs, **options).batch()
-    return Summary.of(batch, threshold_m), simulation.notes
+    results, notes = kp._run_batch(BatchCollector.of, simulation, runs, **options)
+    return Summary.of(results.batch(), threshold_m), simulation.notes | notes

@@ -45,7 +45,7 @@ def test_the_limit_lasts_until_the_last_thread_is_done():
 def test_jobs_keep_to_one_thread_under_a_limit_of_the_callers():
     with ThreadPoolExecutor(2) as threads:
         before = blas_threads()
-        job = parallel.Job("", "", lambda: (blas_threads(), ()))
+        job = parallel.Job("", "", lambda: (blas_threads(), {}))
         assert set().union(*parallel.run_all(4 * [job], threads, False)) == {1}
         assert blas_threads() == before
 

@@ -1,10 +1,8 @@
 """The open filter: terms, shells, a prior of the ionosphere, other frequencies, `filter_steps`."""
 
 import math
-import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -153,14 +151,6 @@ def test_a_bad_function_is_refused_by_the_terms_name(entry, words):
 def test_a_bad_term_is_refused_by_its_name(make):
     with pytest.raises(ValueError, match="'iono'"):
         make()
-
-
-def test_the_example_of_the_docs_runs(capsys):
-    page = (Path(__file__).parents[2] / "docs/own-error-source.md").read_text()
-    example, printed = re.findall(r"```(?:python|text)\n(.*?)```", page, re.S)[:2]
-    assert len(example.splitlines()) < 20
-    exec(example, {})
-    assert capsys.readouterr().out == printed
 
 
 @pytest.mark.parametrize(

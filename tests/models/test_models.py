@@ -144,6 +144,6 @@ def test_white_noise_is_normal_and_independent():
 
 def test_correlated_errors_have_their_size_and_memory():
     fresh = np.arange(61) == 0
-    values = Processes((2,), 0, 20_000, 2.0).correlated("any", 0.5, 120.0, fresh)
+    values = Processes((2,), 0, 20_000, 2.0).markov("any", 0.5, 0, 120.0, fresh)
     assert values[[0, -1]].std(axis=1) == pytest.approx([0.5, 0.5], rel=0.02)
     assert np.corrcoef(values[0], values[-1])[0, 1] == pytest.approx(np.exp(-1), abs=0.025)

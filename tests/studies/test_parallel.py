@@ -26,7 +26,7 @@ SHORT = kp.Scenario(duration_s=5)
 
 def run(*functions, executor=None):
     jobs = [
-        parallel.Job("", f"job {i}", lambda function=function: (function(), ()))
+        parallel.Job("", f"job {i}", lambda function=function: (function(), {}))
         for i, function in enumerate(functions)
     ]
     return parallel.run_all(jobs, executor, False)
@@ -320,7 +320,7 @@ def test_no_more_workers_run_than_the_process_may_use_cpus():
 import os, time
 from kepler_support.studies import parallel
 os.sched_setaffinity(0, [{min(allowed)}])
-job = parallel.Job("", "", lambda: (time.sleep(0.2) or os.getpid(), ()))
+job = parallel.Job("", "", lambda: (time.sleep(0.2) or os.getpid(), {{}}))
 print(len(set(parallel.run_all(4 * [job], None, False))))
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "1\n"

@@ -9,6 +9,9 @@ A batch ends when the position's σ in its worst direction is a quarter of the l
 all runs are inside. A run is then outside with a chance of at most P(χ² > 16), which is 0.0011 for
 three degrees of freedom. So at most one wait in 400 is too short. That bound takes all directions
 to be as bad as the worst, and the true share is nearer to one in 10,000.
+
+An edited model may break those premises. So no batch ends while the filter lets the position walk,
+or while its NEES shows it to be optimistic.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -20,6 +23,7 @@ import kepler_ppp as kp
 from kepler_support.core.constants import Array
 from kepler_support.filter.estimates import Estimate, NoStart
 from kepler_support.filter.layout import POSITION, Catalogue
+from kepler_support.results import consistency
 from kepler_support.results.collecting import BatchCollector
 from kepler_support.results.records import error_size_m, first_fix_s, wait_s
 from kepler_support.simulation.stage import Stage
@@ -69,11 +73,14 @@ class WaitCollector(BatchCollector):
                     return
 
     def _is_settled(self, one: Estimate) -> bool:
-        if one.epoch < self._earliest_end:
+        if one.epoch < self._earliest_end or one.model.Q[POSITION, POSITION].any():
             return False
         if not _is_small(one.P[POSITION, POSITION], min(self._limits_m.values()) / SIGMAS):
             return False
         error_m = one.x[POSITION].T[:, None] - self._true_m[0]
+        nees = consistency.nees(error_m[:, 0], one.P[POSITION, POSITION])
+        if consistency.is_optimistic(nees, len(nees)):
+            return False
         return all(
             (error_size_m(error_m, self._true_m[:1], component) < limit_m).all()
             for component, limit_m in self._limits_m.items()

@@ -132,6 +132,7 @@ def _at_start(
     try:
         simulation = Simulation(fields.replaced(case, start_s=start_s), seed)
     except stage.TooFewSatellites:
-        return np.full(runs, np.nan), ()
+        return np.full(runs, np.nan), {}
     collector = partial(WaitCollector, limits_m, is_safe(case, options))
-    return kp._run_batch(collector, simulation, runs, **options).waits_s(), simulation.notes
+    results, notes = kp._run_batch(collector, simulation, runs, **options)
+    return results.waits_s(), simulation.notes | notes
