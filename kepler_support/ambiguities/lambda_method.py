@@ -37,8 +37,7 @@ def decorrelate(root: Array) -> Array:
     # Plain lists: the steps are tiny and many, where numpy's call overhead would dominate.
     L, d = (factor.tolist() for factor in _factors(root))
     n = len(d)
-    Z = np.eye(n)
-    rows = list(Z)
+    rows = list(np.eye(n))  # of Z
 
     def shear(i: int, j: int) -> None:
         multiple = round(L[i][j])

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 
-from kepler_support.cli import figures, lab, listing, report, show
+from kepler_support.cli import editions, figures, lab, report, runner, show
 from kepler_support.core.notes import printable
 
 
@@ -92,6 +92,18 @@ def _shielded(arguments: Sequence[str]) -> list[str]:
     return [f" {w}" if i in values and w.startswith("-") else w for i, w in enumerate(arguments)]
 
 
+def _listing() -> str:
+    """The notebooks, each with its question and its parameters."""
+    parts = []
+    for path in runner.shipped():
+        cells = runner.read(path).cells
+        title = cells[0].source.splitlines()[0].lstrip("# ").split(". ", 1)[-1]
+        given = [cell.source for cell in cells if "parameters" in editions.tags(cell)]
+        lines = [f"    {line}" for source in given for line in source.splitlines()]
+        parts.append("\n".join([f"{path.stem}: {title}", *lines]))
+    return "\n\n".join([*parts, "Run one with: kepler-ppp run NOTEBOOK -p NAME VALUE"])
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """The entry point of the `kepler-ppp` command."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # not every encoding has σ
@@ -112,24 +124,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
             options = given.out, given.moving, given.known_position, given.download
             antenna = given.antenna, given.antenna_height
             command.run(given.paths, *options, *antenna)
-            return 0
-        if given.command == "lab":
+        elif given.command == "lab":
             lab.start(given.dir, given.copy_only, given.no_solutions, rest)
-            return 0
-        if given.command == "show":
+        elif given.command == "show":
             show.start(given.notebook, rest)
-            return 0
-        if given.command == "list":
-            print(listing.text())
-            return 0
-        if given.command == "sample":
+        elif given.command == "list":
+            print(_listing())
+        elif given.command == "sample":
             from kepler_support.receiver.download import sample
 
             print(f"The sample is in {sample.download(given.out)}")
-            return 0
-        if given.timeout < 1:
+        elif given.timeout < 1:
             raise ValueError(f"--timeout must be at least 1, not {given.timeout}")
-        if given.command == "figures":
+        elif given.command == "figures":
             sizes = given.width_in, given.font_pt
             figures.regenerate(given.pairs, given.record, given.out, given.timeout, *sizes)
         else:

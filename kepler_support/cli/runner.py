@@ -91,12 +91,17 @@ def execute(
     for noisy in ("papermill", "traitlets"):
         logging.getLogger(noisy).setLevel(logging.CRITICAL)
     options = ["--IPKernelApp.log_level=CRITICAL", "--HistoryManager.enabled=False"]
+    notebook = nbformat.v4.upgrade(copy.deepcopy(notebook))
+    notebook.metadata.pop("widgets", None)  # an earlier run's
+    if values:
+        parameters.inject(notebook, values)
+
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as log:
         source, note = Path(scratch) / "notebook.ipynb", Path(scratch) / "missing"
         note.touch()
         if modules:
             options.append(_AT_THE_START.format(modules=str(modules), note=str(note)))
-        nbformat.write(_with_values(notebook, values), source)
+        nbformat.write(notebook, source)
         ready = remove_error_markers(load_notebook_node(str(source)))
         # JSON has no infinity and no NaN, so those are kept as text.
         ready.metadata.papermill["parameters"] = json.loads(json.dumps(values), parse_constant=str)
@@ -130,16 +135,6 @@ def execute(
             prefix = "" if kind in ("ValueError", "FileError") else f"{kind}: "
             raise CellError(f"{name}: {prefix}{words}", missing_file)
     return done
-
-
-def _with_values(notebook: Any, values: Mapping[str, Any]) -> Any:
-    import nbformat
-
-    notebook = nbformat.v4.upgrade(copy.deepcopy(notebook))
-    notebook.metadata.pop("widgets", None)  # an earlier run's
-    if values:
-        parameters.inject(notebook, values)
-    return notebook
 
 
 def _own_kernel(log: IO[bytes]) -> type:

@@ -17,39 +17,13 @@ Result = TypeVar("Result")
 Block = TypeVar("Block", bound=Sized)
 QUIET_S = 3.0  # shorter work shows no progress bar
 _WATCHER: ContextVar[Callable[[float], None] | None] = ContextVar("watcher", default=None)
+_LOCK = Lock()
+_SHARED_LIMIT: list[AbstractContextManager[Any]] = []  # the same one, once for each of its holders
 
 
 @cache
 def _controller() -> Any:
     return ThreadpoolController()
-
-
-class _SharedLimit:
-    """The first to hold the limit sets it, and the last to let go lifts it.
-
-    OpenBLAS has one thread count for the whole process. Were each holder to restore it, the
-    first to finish would change it under the others, and with it their results' last digits.
-    """
-
-    def __init__(self) -> None:
-        self._lock, self._holders = Lock(), 0
-        self._first: AbstractContextManager[Any] = nullcontext()
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        with self._lock:
-            if not self._holders:
-                self._first = _limit()
-            self._holders += 1
-            own = _limit()  # other libraries have a count for each thread
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                _lift(own)
-                if not self._holders:
-                    _lift(self._first)
 
 
 def _limit() -> Any:
@@ -62,12 +36,25 @@ def _lift(limit: AbstractContextManager[Any]) -> None:
         pass
 
 
-_SHARED = _SharedLimit()
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold BLAS to one thread: matrices as small as the filter's get slower with more.
 
-
-def one_thread() -> AbstractContextManager[None]:
-    """Matrices as small as the filter's get slower with more threads, most of all under load."""
-    return _SHARED.held()
+    OpenBLAS has one thread count for the whole process. Were each holder to restore it, the
+    first to finish would change it under the others, and with it their results' last digits.
+    So the first to hold the limit sets it, and the last to let go lifts it.
+    """
+    with _LOCK:
+        _SHARED_LIMIT.append(_SHARED_LIMIT[0] if _SHARED_LIMIT else _limit())
+        own = _limit()  # other libraries have a count for each thread
+    try:
+        yield
+    finally:
+        with _LOCK:
+            shared = _SHARED_LIMIT.pop()
+            _lift(own)
+            if not _SHARED_LIMIT:
+                _lift(shared)
 
 
 class OutOfMemory(ValueError, MemoryError):

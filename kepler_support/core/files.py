@@ -91,14 +91,12 @@ def _move_in(made: list[Path], folder: Path) -> None:
             moves.append((folder / path.name, aside / path.name))
     moves += [(path, folder / path.name) for path in made]
     aside.mkdir()
-    begun = []
     try:
         for source, target in moves:
-            begun.append((source, target))
             source.replace(target)
     except BaseException:  # Ctrl-C too
-        for source, target in reversed(begun):
-            if not os.path.lexists(source):
+        for source, target in reversed(moves):
+            if not os.path.lexists(source):  # it has been moved
                 target.replace(source)
         aside.rmdir()
         raise

@@ -5,6 +5,8 @@ import os
 import re
 from typing import Any
 
+from kepler_support.core import checks
+
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 _SWITCHES = ("full_size",)
 _YES_OR_NO = {"yes": True, "on": True, "no": False, "off": False}
@@ -56,13 +58,9 @@ def value_of(name: str, text: str, is_list: bool) -> Any:
     if name == "cases" and (cases := _pairs(word)):  # their names are text, whatever they look like
         return unique(name, [(_unquoted(key), _value(name, fields)) for key, fields in cases])
     value = _value(name, text)
-    return _switch(name, word) if name in _SWITCHES and isinstance(value, str) else value
-
-
-def _switch(name: str, word: str) -> bool:
-    if word.lower() not in _YES_OR_NO:
-        raise ValueError(f"{name} must be True or False, not {word!r}")
-    return _YES_OR_NO[word.lower()]
+    if name in _SWITCHES and isinstance(value, str):
+        return checks.switch(name, _YES_OR_NO.get(word.lower(), word))
+    return value
 
 
 def _value(name: str, text: str) -> Any:

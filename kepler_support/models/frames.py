@@ -3,7 +3,7 @@
 import erfa
 import numpy as np
 
-from kepler_support.core.constants import EARTH_RATE_RAD_S, Array
+from kepler_support.core.constants import Array
 
 _WGS84 = 1
 
@@ -64,8 +64,3 @@ def turn_about_pole(vector: Array, angle_rad: Array) -> Array:
     sin, cos = np.sin(angle_rad), np.cos(angle_rad)
     x, y, z = vector[..., 0], vector[..., 1], vector[..., 2]
     return np.stack([cos * x + sin * y, cos * y - sin * x, z], axis=-1)
-
-
-def spin_velocity(position_m: Array) -> Array:
-    """ω × r: what the Earth's rotation adds to an Earth-fixed velocity."""
-    return cross(np.array([0.0, 0.0, EARTH_RATE_RAD_S]), position_m)

@@ -112,7 +112,7 @@ def known_terms(
     elevation, azimuth = frames.look_angles(sight_enu)
 
     distance = length(receiver - position)
-    spin = dot(direction, frames.spin_velocity(position))
+    spin = dot(direction, frames.cross(np.array([0.0, 0.0, EARTH_RATE_RAD_S]), position))  # ω × r
     rotation, range_rate = spin * (back_s - early_s), spin - dot(direction, velocity)
     sun, moon = timescale.sun_and_moon_m(gps_s)
     tides = dot(direction, solid_tide_m(gps_s, marker_m, sun, moon)[:, None])

@@ -48,28 +48,18 @@ def holding(axis: Spec, spans: list[list[float] | None]) -> Spec:
 
 
 def finish(figure: Spec) -> Spec:
-    """Settle what depends on the final ranges."""
-    _end_shades_at_the_edge(figure)
-    _thin_log_ticks(figure)
-    return figure
-
-
-def _end_shades_at_the_edge(figure: Spec) -> None:
+    """End infinite shades at the edge, and thin logarithmic ticks. Both need the final ranges."""
     layout = figure["layout"]
     for name in names(layout):
-        letter = name[0]
+        letter, is_log = name[0], layout[name]["type"] == "log"
         for trace in traces_on(figure, name):
             if "fill" in trace and np.isinf(trace[letter]).any():
                 ends = span(figure, name) or [0.0, 1.0]
                 layout[name] = holding(layout[name], [ends])
-                low, high = np.sort(np.power(10, ends) if layout[name]["type"] == "log" else ends)
+                low, high = np.sort(np.power(10, ends) if is_log else ends)
                 trace[letter] = np.nan_to_num(trace[letter], nan=np.nan, neginf=low, posinf=high)
 
-
-def _thin_log_ticks(figure: Spec) -> None:
-    """With under 0.3 decades to a tick, plotly labels every digit, and those of 6 to 9 collide."""
-    layout = figure["layout"]
-    for name in names(layout):
-        if layout[name]["type"] == "log":
+        if is_log:  # with under 0.3 decades to a tick, plotly labels every digit, and some collide
             decades = np.ptp(span(figure, name) or [0, 9])
             layout[name] = layout[name] | {"nticks": int(np.clip(decades / 0.37, 3, 6))}
+    return figure

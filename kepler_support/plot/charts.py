@@ -130,7 +130,8 @@ class Picture:
         return f"<Figure: {self.title}>"
 
     def _repr_mimebundle_(self, **_: Any) -> Spec:
-        return notebook_output.mimebundle(self.figure())
+        figure = self.figure()
+        return notebook_output.live(figure) | notebook_output.still(figure)
 
     def caption(self, words: str) -> Self:
         """Set the `words` that stand under the title, in grey. Returns the figure."""
@@ -290,10 +291,8 @@ class Chart(Picture):
             outage, and a `level` that is not far beyond.
         """
         error, sigma = _numbers(error), _numbers(sigma)
-        if sigma.ndim == 1:
-            self.shade(x, -sigma, sigma, names if isinstance(names, str) else "")
-        else:
-            self.shade(x, -sigma, sigma, names)
+        is_shared = sigma.ndim == 1 and not isinstance(names, str)
+        self.shade(x, -sigma, sigma, "" if is_shared else names)
         if error.size:
             self._error_limit = self._error_limit or _error_limit(error, sigma)
         return self.lines(x, error, names, style)
@@ -306,9 +305,8 @@ class Chart(Picture):
         ordered = np.sort(np.ma.compressed(values))
         finite = ordered[np.isfinite(ordered)]
         percent = 100 * np.arange(len(finite) + 1) / len(ordered)
-        if len(finite):
-            finite = np.append(finite[0], finite)
-        return self.lines(finite if len(finite) else [np.nan], percent, name, style)
+        first = finite[0] if len(finite) else np.nan
+        return self.lines(np.append(first, finite), percent, name, style)
 
     def ellipse(self, covariance: ArrayLike, name: str = "", probability: float = 0.95) -> Self:
         """Draw the region round zero of a normal distribution. Returns the chart.

@@ -38,9 +38,6 @@ class _Sheet:
     def line(self, *points: Point, color: str = _GREY, **style: Any) -> None:
         self.axes.plot(*np.array(points).T, color=color, **({"lw": 1.2} | style))
 
-    def dot(self, at: Point, color: str = _INK) -> None:
-        self.line(at, color=color, marker="o", zorder=5)
-
     def arrow(self, start: Point, end: Point, color: str = _INK, **style: Any) -> None:
         style = {"arrowstyle": "-|>", "lw": 1.6, "shrinkA": 0, "shrinkB": 0} | style
         tip, tail = (end[0], end[1]), (start[0], start[1])
@@ -171,7 +168,7 @@ def _line_of_sight() -> _Sheet:
         sheet.arrow(true, wrong, _BLUE, shrinkB=4)
         sheet.text((left + 30, 16.4), r"$\delta x$ = 1 m", _BLUE)
         for point, name in ((true, "true\nposition"), (wrong, "wrong\nposition")):
-            sheet.dot(point)
+            sheet.line(point, color=_INK, marker="o", zorder=5)
             sheet.text((point[0], point[1] - 3.2), name, size=9.5)
         verdict = "the phase fits" if degrees == 30 else "the error shows"
         rows = (

@@ -31,10 +31,6 @@ On a hub, ask its administrator.</p></div>"""
 _BROKEN = ".jp-OutputArea-child:has(.kepler-plot .jupyter-widgets-error-widget)"
 
 
-def _with_note(made: Picture | tuple[Picture, str]) -> tuple[Picture, str]:
-    return made if isinstance(made, tuple) else (made, "")
-
-
 def _note_html(note: str) -> str:
     """A long one is folded to its first line."""
     words = html.escape(note)
@@ -221,9 +217,10 @@ class Explorer:
             return self._kept[case]
         try:
             with execution.watched(self._advance):
-                drawn = _with_note(self._draw(**values))
+                made = self._draw(**values)
         finally:
             self._progress.layout.visibility = "hidden"
+        drawn = made if isinstance(made, tuple) else (made, "")
         if self._is_slow:
             self._kept[case] = drawn
         return drawn

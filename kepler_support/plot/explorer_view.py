@@ -111,10 +111,9 @@ def _make_room(layout: Spec) -> None:
         if name[0] == "y":
             lines = textwrap.wrap(words, _LETTERS_HIGH // rows, break_long_words=False)
             title = {"text": "<br>".join(lines), "font": {"size": 12}}
-            layout[name] = layout[name] | {"title": title, "tickfont": {"size": 11}}
         else:
             is_repeated = titles.get(f"xaxis{int(name[5:] or 1) + columns}") == words
             title = {"text": "" if is_repeated else words}
-            layout[name] = layout[name] | {"title": title, "tickfont": {"size": 11}}
+        layout[name] = layout[name] | {"title": title, "tickfont": {"size": 11}}
     if any(note["text"] for note in layout["annotations"]):
         layout["grid"] = layout["grid"] | {"ygap": 0.45}  # for ticks, and the next panel's title

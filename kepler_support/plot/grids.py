@@ -65,12 +65,9 @@ def panels(title: str, *charts: Chart, columns: int = 1) -> Picture:
         stack[0].title = "\n".join(filter(None, [figure.title, stack[0].title]))
         for level, chart in enumerate(stack):
             placed[(i // columns * depth + level) * columns + i % columns] = chart
-    titles = [chart.title for chart in charts]
-    names = (
-        titles
-        if len(set(titles)) == len(titles)
-        else [f"Panel {i + 1}" for i in range(len(titles))]
-    )
+    names = [chart.title for chart in charts]
+    if len(set(names)) < len(names):
+        names = [f"Panel {i + 1}" for i in range(len(names))]
     return _Grid(title, placed, columns).caption(_caption("All panels", names, charts))
 
 

@@ -45,7 +45,7 @@ def arrange(
     """Add the title, the caption and the legend, and place the panels, each `row_in` high."""
     width, edge = page.get_figwidth(), _EDGE_EM * em_in()
     key, is_beside = _add_legend(page, legend, sum(bool(p.case) for p in panels))
-    key_width, key_height = _size_in(key) if key else (0.0, 0.0)
+    key_width, key_height = key.get_window_extent().size / page.dpi if key else (0.0, 0.0)
     enlarged = 1.15 if width >= WIDE_EM * em_in() else 1
     title = wrapped(title, (width - 2 * edge) / enlarged)
     caption = wrapped(caption, width - 2 * edge)
@@ -73,11 +73,6 @@ def arrange(
         key.set_bbox_to_anchor((0.5, (edge + key_height / 2) / height))
 
 
-def _size_in(artist: Any) -> tuple[float, float]:
-    box = artist.get_window_extent()
-    return box.width / artist.figure.dpi, box.height / artist.figure.dpi
-
-
 def _add_legend(page: Figure, entries: dict[str, Any], cases: int) -> tuple[Any, bool]:
     """Returns it, and whether it has room beside the axes. Otherwise it stands under them."""
     if not entries:
@@ -98,7 +93,7 @@ def _add_legend(page: Figure, entries: dict[str, Any], cases: int) -> tuple[Any,
 
 def _least_height_in(panel: Panel) -> float:
     """A panel holds the longest word of its upright label, and rows that have names."""
-    least = mpl_text.longest_word_in(panel.axes.get_ylabel())
+    least = max(map(mpl_text.width_in, panel.axes.get_ylabel().split()), default=0.0)
     if panel.is_flat and not _is_numeric(panel.axes.yaxis):
         places = panel.axes.get_yticks()
         if len(places) > 1 and np.array_equal(places, np.arange(len(places))):

@@ -45,10 +45,6 @@ def height_in(text: str) -> float:
     return _LINE * em_in() * (text.count("\n") + 1) if text else 0.0
 
 
-def longest_word_in(text: str) -> float:
-    return width_in("\n".join(text.split()))
-
-
 def wrapped(text: str, room_in: float, weight: str = "normal") -> str:
     """Lines break at blanks, and within a word only if that has no room on a line of its own."""
     lines = []

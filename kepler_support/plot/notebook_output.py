@@ -43,7 +43,3 @@ def still(figure: Any) -> dict[str, str]:
 def live(figure: Any) -> dict[str, Any]:
     config = {"config": PLOTLY_CONFIG}
     return {"application/vnd.plotly.v1+json": json.loads(figure.to_json()) | config}
-
-
-def mimebundle(figure: Any) -> dict[str, Any]:
-    return live(figure) | still(figure)

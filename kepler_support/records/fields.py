@@ -11,17 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from kepler_support.core.checks import (
-    MAX_EPOCHS,
-    MOTIONS,
-    bands,
-    choice,
-    items,
-    number,
-    scalar,
-    switch,
-    walker,
-)
+from kepler_support.core import checks
 from kepler_support.core.constants import SYSTEMS, BandName, carriers, first_system
 from kepler_support.models import frames
 from kepler_support.records import levels, shells
@@ -64,32 +54,32 @@ _PER_SYSTEM = ("orbit_error_m", "satellite_clock_error_m", "satellite_bias_m")
 
 def _mask(field: str, value: object) -> float | tuple[float, ...]:
     if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
-        return number(field, value, 0, 90)
-    if not (sectors := tuple(number(field, one, 0, 90) for one in value)):
+        return checks.number(field, value, 0, 90)
+    if not (sectors := tuple(checks.number(field, one, 0, 90) for one in value)):
         raise ValueError(f"{field} must be a number, or a list with one for each sector")
     return sectors
 
 
 def _outage(field: str, value: object) -> tuple[float, ...]:
-    parts = items(field, value)
+    parts = checks.items(field, value)
     if any(np.ndim(part) for part in parts):
         raise ValueError(
             f"{field} is the start and the length of one outage, such as (300, 10), and takes no"
             " list of outages; for several, set those epochs' code_m and phase_m to NaN"
         )
-    return tuple(number(field, part, 0, YEAR_S) for part in items(field, parts, 2))
+    return tuple(checks.number(field, part, 0, YEAR_S) for part in checks.items(field, parts, 2))
 
 
 def _records(field: str, value: object, kind: type) -> tuple[Any, ...]:
     """Shells or terms. Each may also be a dict or a list of its arguments, as `-p` gives them."""
     names = ", ".join(one.name for one in dataclasses.fields(kind))
     records = []
-    for one in items(field, [value] if isinstance(value, kind | Mapping) else value):
+    for one in checks.items(field, [value] if isinstance(value, kind | Mapping) else value):
         try:
             if isinstance(one, Mapping):
                 one = kind(**one)
             elif not isinstance(one, kind):
-                one = kind(*items(f"each of {field}", one))
+                one = kind(*checks.items(f"each of {field}", one))
         except TypeError:
             raise ValueError(f"{field}: {one!r} is no {kind.__name__}, which has {names}") from None
         records.append(one)
@@ -118,15 +108,15 @@ def _field(name: str, value: Any, own_bands: Sequence[BandName]) -> object:
         case "bands":
             return tuple(value)
         case "walker":
-            return walker(name, value, _MAX_WALKER_SATELLITES)
+            return checks.walker(name, value, _MAX_WALKER_SATELLITES)
         case "shells":
             return _shells(value)
         case "terms":
             return _terms(value)
         case "motion":
-            return choice(name, value, MOTIONS)
+            return checks.choice(name, value, checks.MOTIONS)
         case "route":
-            return choice(name, value, ("random", "drive"))
+            return checks.choice(name, value, ("random", "drive"))
         case "outage_s":
             return _outage(name, value)
         case "elevation_mask_deg":
@@ -138,20 +128,20 @@ def _field(name: str, value: Any, own_bands: Sequence[BandName]) -> object:
                 raise ValueError(f"orbits must be an SP3 file, 'gps' or None, not {value!r}")
             return value if value is None else os.fspath(value)
         case "elevation_weights" | "screen":
-            return switch(name, value)
+            return checks.switch(name, value)
     if name in PER_BAND:
         return levels.per_band(name, value, own_bands)
     if name in _PER_SYSTEM:
         return levels.per_system(name, value)
     if name not in _RANGES:
         raise TypeError(f"the field {name} must state its range, in {__name__}")
-    return number(name, value, *_RANGES[name])
+    return checks.number(name, value, *_RANGES[name])
 
 
 def normalise(record: Any) -> None:
     """Check every field of a frozen scenario or tuning, and store lists as tuples."""
     for name, value in vars(record).items():
-        object.__setattr__(record, name, _field(name, scalar(value), record.bands))
+        object.__setattr__(record, name, _field(name, checks.scalar(value), record.bands))
 
 
 def systems(bands: Sequence[BandName], orbits: object) -> str:
@@ -165,7 +155,7 @@ def systems(bands: Sequence[BandName], orbits: object) -> str:
 def scenario(record: Any) -> list[str]:
     """`normalise`, and the rules that join several fields of a scenario. Returns its notes."""
     apart = isinstance(record.orbits, TrackedSky) and len(record.orbits.systems) > 1
-    object.__setattr__(record, "bands", bands(record.bands, apart))
+    object.__setattr__(record, "bands", checks.bands(record.bands, apart))
     normalise(record)
     for name in _PER_SYSTEM:
         levels.check_systems(name, getattr(record, name), systems(record.bands, record.orbits))
@@ -173,10 +163,11 @@ def scenario(record: Any) -> list[str]:
         raise ValueError(
             "orbits: with E1 and L1, GPS flies beside the Walker pattern; leave it None"
         )
-    if record.duration_s / record.interval_s >= MAX_EPOCHS:
+    if record.duration_s / record.interval_s >= checks.MAX_EPOCHS:
         raise ValueError(
             f"duration_s / interval_s gives {record.duration_s / record.interval_s + 1:,.0f}"
-            f" epochs; the limit is {MAX_EPOCHS:,}: shorten duration_s or lengthen interval_s"
+            f" epochs; the limit is {checks.MAX_EPOCHS:,}:"
+            " shorten duration_s or lengthen interval_s"
         )
     if record.route == "drive" and record.motion == "static":
         raise ValueError("route='drive' needs motion='velocity' or 'acceleration'")

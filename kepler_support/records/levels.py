@@ -45,7 +45,10 @@ def _labelled(value: Any, names: Sequence[object]) -> list[tuple[Any, Any]] | No
 def per_band(field: str, value: object, bands: Sequence[BandName]) -> PerBand:
     """One number, one for each band, or a dict that names at least those bands."""
     if (named := _labelled(value, bands)) is not None:
-        return _by_name(field, named, bands)
+        levels = _by_name(field, ((_band(field, key), level) for key, level in named))
+        if missing := [band_label(band) for band in bands if band not in levels]:
+            raise ValueError(f"{field} has no level for {', '.join(missing)}, which bands holds")
+        return levels
     if isinstance(value, str) or not isinstance(value, Iterable):
         return checks.number(field, value, *SIZE_RANGE)
     values = tuple(checks.number(field, one, *SIZE_RANGE) for one in value)
@@ -57,31 +60,28 @@ def per_band(field: str, value: object, bands: Sequence[BandName]) -> PerBand:
     return values
 
 
-def _by_name(field: str, given: list[tuple[Any, Any]], bands: Sequence[BandName]) -> FrozenDict:
+def _band(field: str, key: object) -> BandName:
+    if isinstance(key, str):  # JSON turns a frequency into text
+        with suppress(ValueError):
+            key = float(key)
+    return checks.band(field, key)
+
+
+def _by_name(field: str, given: Iterable[tuple[BandName, Any]]) -> FrozenDict:
+    """The levels of bands or systems, each checked. A name that comes twice is refused."""
     levels = {}
-    for key, level in given:
-        if isinstance(key, str):  # JSON turns a frequency into text
-            with suppress(ValueError):
-                key = float(key)
-        band = checks.band(field, key)
-        if band in levels:
-            raise ValueError(f"{field} names {band_label(band)} twice")
-        levels[band] = checks.number(f"{field} of {band_label(band)}", level, *SIZE_RANGE)
-    if missing := [band_label(band) for band in bands if band not in levels]:
-        raise ValueError(f"{field} has no level for {', '.join(missing)}, which bands holds")
+    for name, level in given:
+        if name in levels:
+            raise ValueError(f"{field} names {band_label(name)} twice")
+        levels[name] = checks.number(f"{field} of {band_label(name)}", level, *SIZE_RANGE)
     return FrozenDict(levels)
 
 
 def per_system(field: str, value: object) -> PerSystem:
     if (named := _labelled(value, ())) is None:
         return checks.number(field, value, *SIZE_RANGE)
-    levels = {}
-    for key, level in named:
-        name = checks.choice(field, key, [*SYSTEMS, SHELLS])
-        if name in levels:
-            raise ValueError(f"{field} names {name} twice")
-        levels[name] = checks.number(f"{field} of {name}", level, *SIZE_RANGE)
-    return FrozenDict(levels)
+    known = [*SYSTEMS, SHELLS]
+    return _by_name(field, ((checks.choice(field, key, known), level) for key, level in named))
 
 
 def check_systems(field: str, level: PerSystem, letters: Iterable[str]) -> None:

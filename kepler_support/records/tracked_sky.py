@@ -73,7 +73,5 @@ class TrackedSky:
 
     def carried(self, bands: Sequence[BandName]) -> Array:
         """(K, M). A band that the receiver lacked comes from every satellite."""
-        sends = np.ones((len(self.satellites), len(bands)), bool)
-        for m, band in enumerate(bands):
-            sends[:, m] = self._sent.get(band, True)
-        return sends
+        everyone = np.ones(len(self.satellites), bool)
+        return np.column_stack([self._sent.get(band, everyone) for band in bands])

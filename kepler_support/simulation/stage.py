@@ -79,24 +79,22 @@ class Stage:
         return np.take_along_axis(self.integers, self.arc[epochs], axis=0)
 
 
-def _path(scenario: "Scenario", gps_s: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    position_m, velocity_m_s = _route(scenario, gps_s, rng)
+def _path(scenario: "Scenario", rng: np.random.Generator) -> tuple[Array, Array]:
+    start_m = frames.to_ecef(scenario.latitude_deg, scenario.longitude_deg, scenario.height_m)
+    time_s, speed_m_s = constellation.time_s(scenario), scenario.speed_m_s
+    if scenario.motion == "static":
+        position_m, velocity_m_s = np.tile(start_m, (len(time_s), 1)), np.zeros((len(time_s), 3))
+    elif scenario.route == "drive":
+        position_m, velocity_m_s = motion.drive(start_m, speed_m_s, time_s)
+    else:
+        order = checks.MOTIONS.index(scenario.motion)
+        walk = (scenario.velocity_walk_m_s, scenario.acceleration_walk_m_s2)[order - 1]
+        position_m, velocity_m_s = motion.wander(start_m, speed_m_s, order, walk, time_s, rng)
+
     if scenario.position_walk_m:
         step_m = scenario.position_walk_m * np.sqrt(scenario.interval_s)
-        position_m[1:] += rng.normal(0, step_m, (len(gps_s) - 1, 3)).cumsum(axis=0)
+        position_m[1:] += rng.normal(0, step_m, (len(time_s) - 1, 3)).cumsum(axis=0)
     return position_m, velocity_m_s
-
-
-def _route(scenario: "Scenario", gps_s: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    start_m = frames.to_ecef(scenario.latitude_deg, scenario.longitude_deg, scenario.height_m)
-    time_s = scenario.interval_s * np.arange(len(gps_s))
-    if scenario.motion == "static":
-        return np.tile(start_m, (len(gps_s), 1)), np.zeros((len(gps_s), 3))
-    if scenario.route == "drive":
-        return motion.drive(start_m, scenario.speed_m_s, time_s)
-    order = checks.MOTIONS.index(scenario.motion)
-    walk = (scenario.velocity_walk_m_s, scenario.acceleration_walk_m_s2)[order - 1]
-    return motion.wander(start_m, scenario.speed_m_s, order, walk, time_s, rng)
 
 
 def _on_straying(scenario: "Scenario", route_m: Array) -> dict[str, str]:
@@ -135,7 +133,7 @@ def sky(scenario: "Scenario") -> tuple[Sky, tuple[str, ...]]:
     flying = constellation.of(scenario)
     names, gps_s = flying.names, flying.gps_s
     _check_size("epochs × satellites", len(gps_s) * len(names), 2 * checks.MAX_MEASUREMENTS)
-    receiver_m, _ = _path(scenario, gps_s, np.random.default_rng(0))
+    receiver_m, _ = _path(scenario, np.random.default_rng(0))
     sent, elevation, azimuth = _look(flying.orbits, gps_s, receiver_m)
     visible = _above_mask(scenario.elevation_mask_deg, elevation, azimuth)
     if flying.arcs is not None:
@@ -228,7 +226,7 @@ def build(scenario: "Scenario", seed: tuple[int, ...]) -> Stage:
     flying = constellation.of(scenario)
     gps_s, own = flying.gps_s, len(flying.names) - len(flying.shell_satellites)
     _check_size("epochs × satellites × bands", len(gps_s) * own * len(scenario.bands))
-    position_m, velocity_m_s = _path(scenario, gps_s, rng)
+    position_m, velocity_m_s = _path(scenario, rng)
     visible = _visible(scenario, flying, position_m)
     _check_enough(scenario, visible)
     seen = np.flatnonzero(visible.any(axis=0)).tolist()

@@ -1,6 +1,5 @@
 """Combinations of codes and phases in which nothing is left but errors and constants."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -9,10 +8,8 @@ import numpy as np
 import kepler_ppp as kp
 from kepler_support.core.constants import Array, BandName, iono_factors, memory_s
 from kepler_support.models.tables import sampling_s
-from kepler_support.records.measurements import Corrected, Measurements, block_slices
+from kepler_support.records.measurements import Measurements, block_slices
 from kepler_support.records.tuning import noise_growth
-
-# Eq. (3)-(4), from measurements, a rough position, the wind-up so far, and what to leave out
 
 
 @dataclass(frozen=True)
@@ -56,8 +53,10 @@ def of_each_system(raw: Measurements, near_m: Array) -> list[SystemSeries]:
 
     phase_m, code_m, growth, mapping = np.full((4, *observed.shape[:2]), np.nan)
     direction = np.empty((*growth.shape, 3))
-    for epochs, corrected in _in_blocks(raw, near_m):
-        geometry = corrected.geometry
+    windup_cycles = None
+    for epochs in block_slices(len(raw)):  # all corrections of a long run would not fit the memory
+        corrected = kp._precorrect(raw[epochs], near_m, windup_cycles, set())
+        geometry, windup_cycles = corrected.geometry, corrected.windup_cycles[-1]
         direction[epochs], mapping[epochs] = geometry.direction, geometry.tropo_mapping
         growth[epochs] = noise_growth(geometry.elevation_rad)
         for letter, pair in pairs.items():
@@ -101,15 +100,6 @@ def _best_pair(observed: Array, q2: Array) -> list[int]:
             if merit > most:
                 best, most = [a, b], float(merit)
     return best
-
-
-def _in_blocks(raw: Measurements, near_m: Array) -> Iterator[tuple[slice, Corrected]]:
-    """All corrections of a long run would not fit the memory."""
-    windup_cycles = None
-    for epochs in block_slices(len(raw)):
-        corrected = kp._precorrect(raw[epochs], near_m, windup_cycles, set())
-        windup_cycles = corrected.windup_cycles[-1]
-        yield epochs, corrected
 
 
 def _code_errors_m(raw: Measurements, own: Array, pair: list[int]) -> dict[BandName, Array]:

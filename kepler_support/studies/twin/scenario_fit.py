@@ -45,7 +45,7 @@ def twin(measurements: Measurements) -> kp.Scenario:
         near_m = position_fit.rough_m(raw)
         step_m, systems = position_fit.settled(combinations.of_each_system(raw, near_m))
         noise, assumed_m = _noise(systems, raw.bands)
-    warn_of(_on_assumed(assumed_m))
+    warn_of([_on_assumed(assumed_m)] if assumed_m else [])
     sky = _sky(raw, near_m + step_m)
     sky.assumed_m = assumed_m
     latitude_rad, longitude_rad, height_m = frames.to_geodetic(near_m + step_m)
@@ -120,14 +120,13 @@ def _noise(
     }
 
 
-def _on_assumed(assumed_m: dict[str, float]) -> list[str]:
+def _on_assumed(assumed_m: dict[str, float]) -> str:
     assumed = [f"{name} = {level_m:g}" for name, level_m in assumed_m.items()]
-    words = (
+    return (
         "these levels of the twin are assumed, for the data cannot tell them from zero beside its"
         f" other errors: {', '.join(assumed)}. Each is a typical value, or less where the data"
         " leave no room for that; a case that takes the other errors away rests on them"
     )
-    return [words] if assumed else []
 
 
 def _usual(bands: tuple[Any, ...]) -> dict[str, Any]:
