@@ -30,11 +30,11 @@ def levels(problem: Problem, negligible_m: float) -> int:
     return int(np.count_nonzero(left_m2 > negligible_m**2))
 
 
-def weigh(problem: Problem, doubt: float = 0.0) -> tuple[Array, Array, Array]:
+def weigh(problem: Problem, not_whole: float = 0.0) -> tuple[Array, Array, Array]:
     """What to take off the float position, (3, R), and off its covariance, (R, 3, 3).
 
-    Last comes the whitened misfit of the best vector, (p, R). `doubt` is the prior weight of the
-    ambiguities not being whole at all, which leaves the float solution.
+    Last comes the whitened misfit of the best vector, (p, R). `not_whole` is the prior weight of
+    the ambiguities not being whole at all, which leaves the float solution.
     """
     sigma, gain = problem.root.diagonal(), problem.gain
     misfit, rivals = lambda_method.bootstrap(problem.floats, problem.root, problem.whiten)[1:]
@@ -51,8 +51,8 @@ def weigh(problem: Problem, doubt: float = 0.0) -> tuple[Array, Array, Array]:
         shift[:, runs], explained[runs], misfit[:, runs], log_weight[runs] = _beam(
             problem, misfit[:, runs], sure, peak
         )
-    if doubt:
-        share = np.exp(log_weight - np.logaddexp(log_weight, np.log(doubt)))
+    if not_whole:
+        share = np.exp(log_weight - np.logaddexp(log_weight, np.log(not_whole)))
         apart = share * (1 - share) * shift[:, None] * shift
         return share * shift, share[:, None, None] * explained - apart.T, misfit
     return shift, explained, misfit

@@ -84,9 +84,8 @@ class Lattice:
             A = self._rows[:, columns] @ model.T.rows_of_inverse(places)
             self._states = np.append(np.arange(3), np.flatnonzero(A.any(axis=0)))
             self._A = A[:, self._states]
-            by_satellite = self._rows.reshape(-1, *self._signals.shape)[
-                :, self._signals.any(axis=1)
-            ]
+            in_use = self._signals.any(axis=1)
+            by_satellite = self._rows.reshape(-1, *self._signals.shape)[:, in_use]
             errors = (by_satellite @ self._bias_errors).reshape(len(self._rows), -1)
             self._bias_covariance = errors @ errors.T
         AP = self._A @ P.take(self._states, axis=0).take(self._states, axis=1)
@@ -105,9 +104,8 @@ class Lattice:
                     rows = np.delete(rows, pivot, axis=0)
                     break
                 others = holding[holding != pivot]
-                rows[others] -= (
-                    np.rint(rows[others, column] / rows[pivot, column])[:, None] * rows[pivot]
-                )
+                quotients = np.rint(rows[others, column] / rows[pivot, column])
+                rows[others] -= quotients[:, None] * rows[pivot]
         added = []
         for m, k in np.argwhere((signals & ~have).T):
             if have[:, m].any():

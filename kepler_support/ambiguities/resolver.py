@@ -14,7 +14,7 @@ from kepler_support.filter.estimates import Estimate, NoStart
 from kepler_support.filter.layout import Catalogue
 from kepler_support.records.tuning import Tuning
 
-_DOUBT = 0.01  # the chance, before looking, that a real receiver's ambiguities are not whole
+_NOT_WHOLE = 0.01  # the chance, before looking, that a real receiver's ambiguities are not whole
 _MOST_LEFT_OUT = 1 / 3  # of the satellites
 _CONVINCING = 1e4  # how much better than chance the rest must fit, as they were picked to fit
 _CANCELLED = 1e-5  # if the integers leave less of the variance, rounding shows in the rest
@@ -51,13 +51,12 @@ class Resolver:
             partial_fixing.MOVING_SIGMA_M if moving else partial_fixing.STATIC_SIGMA_M
         ) ** 2
         self._negligible_m = tuning.lasting_horizontal_m / 3  # beside what never averages away
-        self._doubt, self._biases = _DOUBT * tuning.screen, products.biases
+        self._not_whole = _NOT_WHOLE if tuning.screen else 0.0
+        self._biases = products.biases
         known = np.isfinite(products.biases.phase_m).any(axis=0)
         if np.count_nonzero(known.sum(axis=1) > 1) < 2:
-            found = (
-                ", ".join(band_label(products.bands[m]) for m in np.flatnonzero(known.any(axis=0)))
-                or "none"
-            )
+            labels = [band_label(products.bands[m]) for m in np.flatnonzero(known.any(axis=0))]
+            found = ", ".join(labels) or "none"
             raise ValueError(
                 f"fix={fix!r} needs satellite phase biases on two bands, and they were loaded for"
                 f" {found}. Without them the ambiguities are not integers:"
@@ -98,17 +97,15 @@ class Resolver:
         float_m2 = covariance.trace()
         excess_m2 = float_m2 - self._variance_limit
         rate, sure = partial_fixing.safe(problem, excess_m2, self._fewest, self._level)
-        p = (
-            max(sure, integer_equivariant.levels(problem, self._negligible_m))
-            if self._weighted
-            else sure
-        )
+        p = sure
+        if self._weighted:
+            p = max(sure, integer_equivariant.levels(problem, self._negligible_m))
         if not p:
             return _Trial(rate)
         problem = problem.first(p)
         all_explained = problem.gain.T @ problem.gain
         if self._weighted:
-            shift, explained, misfit = integer_equivariant.weigh(problem, self._doubt)
+            shift, explained, misfit = integer_equivariant.weigh(problem, self._not_whole)
         else:
             misfit = partial_fixing.nearest(*problem[1:4])
             shift, explained = problem.gain.T @ misfit, all_explained[None]
@@ -183,7 +180,6 @@ def _bias_errors(tuning: Tuning) -> Array:
         pair = SYSTEMS[carrier.system].clock_bands
         f1, f2 = (BANDS[band].frequency_hz for band in pair)
         wide.append(tuning.wide_lane_bias_cycles * f1 * f2 / (f1 - f2) / carrier.frequency_hz)
-        own.append(
-            np.hypot(tuning.phase_bias_cycles, tuning.narrow_lane_bias_cycles * (name not in pair))
-        )
+        further = 0.0 if name in pair else tuning.narrow_lane_bias_cycles
+        own.append(np.hypot(tuning.phase_bias_cycles, further))
     return np.column_stack([wide, np.full(len(own), tuning.narrow_lane_bias_cycles), np.diag(own)])

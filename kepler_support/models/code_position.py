@@ -57,20 +57,19 @@ def code_positions(
     satellite_m, velocity, range_m, used = satellite_m[own], velocity[own], range_m[own], used[own]
     range_m = range_m - 2 * frames.dot(satellite_m, velocity) / LIGHT_SPEED_M_S  # relativity
     # The offset is held loosely near zero, so that either system can do without the other.
-    clocks = np.dstack([np.ones_like(range_m), other_system[own[1]]])[..., : 1 + other_system.any()]
-    x = np.zeros((len(used), 3 + clocks.shape[2]))
+    clock_count = 2 if other_system.any() else 1
+    clocks = np.dstack([np.ones_like(range_m), other_system[own[1]]])[..., :clock_count]
+    x = np.zeros((len(used), 3 + clock_count))
     x[:, :3] = _ground_below(satellite_m, used) if start_m is None else start_m
     prior = np.diag([1e-9, 1e-9, 1e-9, 1e-9, 1e-6][: x.shape[1]])
     for iteration in range(20):
         receiver_m, sent = x[:, None, :3], satellite_m
         if iteration >= 2:  # before that, the position is kilometres off anyway
-            early_s = np.clip(x[:, 3:4] / LIGHT_SPEED_M_S, -1, 1) * tags_lead
+            early_s = np.clip(x[:, 3:4] / LIGHT_SPEED_M_S, -1, 1) if tags_lead else 0.0
             sent, _ = at_transmission(satellite_m, velocity, receiver_m, early_s)
         distance = frames.length(sight := receiver_m - sent)
-        direction, misfit = (
-            sight / distance[..., None],
-            range_m - distance - frames.dot(clocks, x[:, None, 3:]),
-        )
+        direction = sight / distance[..., None]
+        misfit = range_m - distance - frames.dot(clocks, x[:, None, 3:])
         if iteration >= 2:
             sine = np.clip(-frames.dot(direction, frames.unit(receiver_m + 1.0)), 0, 1)
             misfit -= _ZENITH_DELAY_M * atmosphere.tropo_mapping(np.arcsin(sine))

@@ -119,9 +119,8 @@ class _Ellipse:
         for _ in range(8):
             sin, cos = np.sin(turn), np.cos(turn)
             radius = 1 - self._e_cos * cos + self._e_sin * sin
-            turn = (
-                turn - (turn - self._e_cos * sin + self._e_sin * (1 - cos) - rate * time_s) / radius
-            )
+            misfit = turn - self._e_cos * sin + self._e_sin * (1 - cos) - rate * time_s
+            turn = turn - misfit / radius
         f, g = 1 - (1 - cos) / first, time_s - (turn - sin) / rate
         slopes = -rate * sin / (radius * first), 1 - (1 - cos) / radius
         return np.asarray(np.array([[f, g], slopes]).mT @ self._start)
@@ -172,9 +171,8 @@ class _Polynomials:
         powers[0, 0] = 1
         for n in range(1, POLYNOMIAL_NODES):
             powers[0, n], powers[1, n] = powers[0, n - 1] * scaled, n * powers[0, n - 1]
-        position, slope = (powers.transpose(2, 0, 1).copy() @ self.coefficients[node]).swapaxes(
-            0, 1
-        )
+        by_epoch = powers.transpose(2, 0, 1).copy() @ self.coefficients[node]
+        position, slope = by_epoch.swapaxes(0, 1)
         angle = EARTH_RATE_RAD_S * (gps_s[covered] - self.origin_s)
         inertial = np.stack([position, slope / interval_s])
         if self._ellipse:

@@ -25,7 +25,7 @@ position_m, position_sigma_m, position_error_m: (E, 3), ECEF, with the integers 
 position_covariance_m2, position_error_enu_m: (E, 3, 3); the error as east, north and up, (E, 3).
 float_position_m, float_position_sigma_m, float_position_error_m, float_covariance_m2: the same
     without the integers.
-position_nees: (E,), eᵀP⁻¹e of the float position. Its mean is 3 if the filter is honest.
+position_nees: (E,), eᵀP⁻¹e of the float position. Its mean is 3 if the filter is consistent.
 velocity_m_s, velocity_sigma_m_s, velocity_error_m_s: (E, 3); zero for a static filter.
 clock_m, clock_sigma_m, clock_error_m: (E,), the receiver's clock times the speed of light.
 tropo_m, tropo_sigma_m, tropo_error_m: (E,), the total zenith delay.

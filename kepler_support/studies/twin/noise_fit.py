@@ -79,7 +79,7 @@ class Model:
 
     def room(self, key: Key, fit: Fit) -> float:
         """The σ that this error would need, to stand for all of the fit's errors that last."""
-        lasting = [fit.sigmas[one] ** 2 * self._lasts(one[0]) for one in self.keys]
+        lasting = [fit.sigmas[one] ** 2 if self._lasts(one[0]) else 0.0 for one in self.keys]
         own = self._A[:, self.keys.index(key)]
         return float(np.sqrt((self._A @ lasting)[own > 0].sum() / own.sum()))
 
@@ -132,7 +132,7 @@ def of_codes(tables: dict[Any, Array], by_elevation: bool) -> list[Model]:
     for time_s in _times_s(tables.values()):
         parts: list[dict[Key, Array]] = []
         for band, table in tables.items():
-            lag_s, growth2 = table[:, 0], table[:, 1] ** by_elevation
+            lag_s, growth2 = table[:, 0], table[:, 1] if by_elevation else np.ones(len(table))
             parts.append(
                 {
                     ("code_noise_m", band): 2 * growth2,
@@ -150,19 +150,20 @@ def of_phases(tables: dict[str, Array], gains: dict[str, float], by_elevation: b
     What grows towards the horizon is put down to the site, and the rest to the satellites.
     """
     models = []
-    for echo_s, clock_s in product(_times_s(tables.values()), _times_s(tables.values(), 1)):
+    for site_s, clock_s in product(_times_s(tables.values()), _times_s(tables.values(), 1)):
         parts: list[dict[Key, Array]] = []
         for letter, table in tables.items():
-            lag_s, of_site = table[:, 0], gains[letter] * table[:, 1] ** by_elevation
+            lag_s, growth2 = table[:, 0], table[:, 1] if by_elevation else np.ones(len(table))
+            of_site = gains[letter] * growth2
             parts.append(
                 {
                     ("phase_noise_m", letter): 2 * of_site,
-                    ("phase_multipath_m", None): _share(lag_s, echo_s) * of_site,
+                    ("phase_multipath_m", None): _share(lag_s, site_s) * of_site,
                     ("satellite_clock_error_m", letter): _share(lag_s, clock_s),
                     ("orbit_error_m", letter): _share(lag_s, ORBIT_TIME_S),
                 }
             )
-        times_s = {"phase_multipath_time_s": echo_s, "satellite_clock_error_time_s": clock_s}
+        times_s = {"phase_multipath_time_s": site_s, "satellite_clock_error_time_s": clock_s}
         models.append(Model(list(tables.values()), parts, times_s))
     return models
 
@@ -172,10 +173,10 @@ def satellite_bias(series: SystemSeries, codes: Fit, phases: Fit, by_elevation: 
     too, so for those a typical size stands in where the codes' own errors hide it.
     """
     key = "satellite_bias_m", series.letter
-    variance_m2, doubt_m2 = _bias_variance_m2(series, codes, by_elevation)
+    variance_m2, scatter_m2 = _bias_variance_m2(series, codes, by_elevation)
     changing_m = phases.sigmas["satellite_clock_error_m", series.letter]
-    typical_m2 = min(_REAL_TIME_BIAS_M**2, variance_m2 + 2 * doubt_m2)
-    if changing_m > _UNSTEADY_M and variance_m2 < min(2 * doubt_m2, typical_m2):
+    typical_m2 = min(_REAL_TIME_BIAS_M**2, variance_m2 + 2 * scatter_m2)
+    if changing_m > _UNSTEADY_M and variance_m2 < min(2 * scatter_m2, typical_m2):
         return Fit({key: typical_m2**0.5}, {}, 0.0, assumed=(key,))
     return Fit({key: variance_m2**0.5}, {}, 0.0)
 
@@ -203,7 +204,8 @@ def _bias_variance_m2(series: SystemSeries, codes: Fit, by_elevation: bool) -> t
     for band, share in series.shares.items():
         noise_m2 += share**2 * codes.sigmas.get(("code_noise_m", band), 0) ** 2 / count
         noise_m2 += share**2 * codes.sigmas.get(("code_multipath_m", band), 0) ** 2 * kept
-    noise_m2 *= growth2**by_elevation
+    if by_elevation:
+        noise_m2 *= growth2
 
     row, one, other = variogram.neighbours(growth2)
     if not len(row):
