@@ -98,7 +98,7 @@ def _beam(problem: Problem, misfit: Array, sure: int, peak: Array) -> tuple[Arra
 
 
 def _moments(log_weight: Array, shifts: Array, gain: Array) -> tuple[Array, Array, Array]:
-    """Of candidates (R, B): their joint weight, mean shift, and second moment less `gain`'s."""
+    """The joint weight of candidates (R, B), their mean shift, and second moment less `gain`'s."""
     top = log_weight.max(axis=1, keepdims=True)
     weight = np.exp(log_weight - top)
     total = weight.sum(axis=1, keepdims=True)

@@ -45,7 +45,7 @@ class Lattice:
         return twin
 
     def problem(self, estimate: Estimate, signals: Array) -> Problem | None:
-        """For these signals, (K, M). None if they are too few, or their covariance is unsound."""
+        """The problem of these signals, (K, M). None if too few, or their covariance is unsound."""
         model = estimate.model
         if model.layout is not self._layout:
             self._layout, self._A = model.layout, None
@@ -66,7 +66,7 @@ class Lattice:
         return Problem(self._rows, floats, root, whiten, whiten @ AP[:, :3])
 
     def fixed_covariance(self, problem: Problem, P: Array) -> Array:
-        """Of the position once the combinations of the last problem, or its first, are whole.
+        """The position's covariance once the last problem's combinations, or its first, are whole.
 
         This is Joseph's form. It adds up squares, where P - gainᵀ gain may lose every digit.
         """

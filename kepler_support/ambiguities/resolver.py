@@ -161,7 +161,7 @@ class Resolver:
 
 
 def _worst_satellite(problem: Problem, misfit: Array, bands: int) -> int:
-    """The one whose phase biases, if they could be half a cycle off, explain most of the misfit."""
+    """The satellite whose phase biases, if half a cycle off, would explain most of the misfit."""
     effect = (problem.whiten @ problem.combination).reshape(len(misfit), -1, bands).swapaxes(0, 1)
     pull = effect.mT @ misfit
     explained = pull.mT @ np.linalg.solve(effect.mT @ effect + np.eye(bands) / 0.5**2, pull)

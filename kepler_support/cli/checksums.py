@@ -14,7 +14,7 @@ _FIRST_RELEASE = """
 
 
 def checksum(notebook: Any, kind: str = COURSE) -> str:
-    """Running a lesson changes its outputs and may add an empty cell, and neither is an edit."""
+    """A hash of the cells' sources. A lesson's empty cells are left out, as running may add one."""
     cells = [[c.cell_type, c.source] for c in notebook.cells if kind == REPORT or c.source.strip()]
     return hashlib.sha256(json.dumps(cells).encode()).hexdigest()
 

@@ -27,12 +27,12 @@ def remove_solutions(notebook: Any) -> None:
 
 
 def remove_what_needs_a_keyboard(notebook: Any) -> None:
-    """The checks of exercises, and the prose on how to run cells."""
+    """Remove the checks of exercises, and the prose on how to run cells."""
     notebook.cells = [c for c in notebook.cells if not tags(c) & {"check", "notebook-only"}]
 
 
 def remove_what_a_still_page_lacks(notebook: Any) -> None:
-    """The prose on running cells and playing animations, and checks that have nothing to judge."""
+    """Remove the prose on running cells and playing animations, and checks without an answer."""
 
     def is_idle(cell: Any) -> bool:
         shown = (output.get("data", {}).get("text/plain") for output in cell.get("outputs", []))
@@ -42,7 +42,7 @@ def remove_what_a_still_page_lacks(notebook: Any) -> None:
 
 
 def unlink(notebook: Any, folder: Path) -> None:
-    """A link to a notebook that is not in the folder becomes plain text."""
+    """Turn each link to a notebook that is not in the folder into plain text."""
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             cell.source = _LINK.sub(

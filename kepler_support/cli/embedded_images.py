@@ -21,7 +21,7 @@ _PICTURE = re.compile(
 
 
 def embed(notebook: Any, folder: Path) -> None:
-    """Addresses are relative to the folder. One that is no picture's file stays as it is."""
+    """Replace the addresses of pictures, relative to the folder, by their data. Others stay."""
 
     def replaced(found: re.Match[str]) -> str:
         kind = found.lastgroup

@@ -7,7 +7,7 @@ from typing import Any
 
 
 def watch(shell: Any, note: str) -> None:
-    """note: the file that is to get the name of a file whose absence ends a cell."""
+    """After each cell, refresh its figure widgets, and write to `note` which file it missed."""
 
     def after_cell(result: Any) -> None:
         _refresh_figure_widgets()
@@ -26,7 +26,7 @@ def _missing_file(error: BaseException | None) -> str:
 
 
 def _refresh_figure_widgets() -> None:
-    """plotly keeps a widget's data as it was when it was last shown, with its arrays apart."""
+    """Send each plotly widget's present data, for its own state is that of its last showing."""
     if "plotly.basewidget" not in sys.modules:
         return
     from plotly.utils import PlotlyJSONEncoder

@@ -81,7 +81,7 @@ def start(
 
 
 def _check_home() -> None:
-    """JupyterLab would fail too, but with a traceback for each of its extensions."""
+    """Refuse an unwritable runtime folder, where JupyterLab would print many tracebacks."""
     from jupyter_core.paths import jupyter_runtime_dir
 
     folder = Path(jupyter_runtime_dir())

@@ -86,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _shielded(arguments: Sequence[str]) -> list[str]:
-    """A blank in front keeps argparse from taking a value such as -1e-3 for an option."""
+    """The arguments, with a blank before values such as -1e-3, which argparse takes for options."""
     values = {i + 2 for i, word in enumerate(arguments) if word == "-p"}
     values |= {i for i, word in enumerate(arguments) if re.fullmatch(r"-[\d.]+[eE][-+]?\d+", word)}
     return [f" {w}" if i in values and w.startswith("-") else w for i, w in enumerate(arguments)]

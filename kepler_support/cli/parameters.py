@@ -18,7 +18,7 @@ def parse(
     numbers: Collection[str] = (),
     defaults: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """For the names in `numbers`, and those whose default is one, 1,5 is no list but a mistake."""
+    """The values by name. For `numbers` and numeric defaults, 1,5 is a mistake and no list."""
     values: dict[str, Any] = {}
     for name, text in pairs:
         if name in values:
@@ -48,7 +48,7 @@ def declared(notebook: Any) -> dict[str, Any]:
 
 
 def inject(notebook: Any, values: Mapping[str, Any]) -> None:
-    """As papermill does, but after each cell that sets a name, and not only after the first."""
+    """Inject the values after each cell that sets them, and not only the first as in papermill."""
     from nbformat.v4 import new_code_cell
     from papermill.translators import translate_parameters
 

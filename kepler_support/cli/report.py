@@ -44,7 +44,7 @@ def _is_fleeting(output: Any) -> bool:
 
 
 def _replaceable(path: Path) -> bool:
-    """Only a report that nobody has edited since may be written over."""
+    """Whether the path is free, or holds a report that nobody has edited since."""
     try:
         return not path.exists() or checksums.unedited(runner.read(path), checksums.REPORT)
     except ValueError:
@@ -102,7 +102,7 @@ def _offer_no_upload(notebook: Any) -> None:
 
 
 def _add_heading(notebook: Any, values: Mapping[str, Any], warning: str) -> None:
-    """What was given comes first. The defaults, which it replaces, are folded."""
+    """Open the report with the warning and the given values, and fold the defaults' cells."""
     from nbformat.v4 import new_markdown_cell
 
     parts = [f"**{warning}**"] if warning else []

@@ -34,7 +34,7 @@ def html(notebook: Any, title: str) -> str:
 
 
 def _draw_plotly_figures(figures: list[dict[str, Any]]) -> None:
-    """One's own have no PNG. They become HTML, and the first brings plotly.js into the page."""
+    """Turn figures that have no PNG into HTML. The first brings plotly.js into the page."""
     import plotly.io
 
     for i, data in enumerate(figures):

@@ -28,12 +28,12 @@ _LOGIN = """<!DOCTYPE html>
 
 
 def _set_xsrf_cookie(request: Any, **_: Any) -> None:
-    """Without it, the server refuses the page's request to end its kernel."""
+    """Set the cookie without which the server refuses the page's request to end its kernel."""
     request.xsrf_token  # noqa: B018  (reading it sets the cookie)
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """If a page is left while it loads, each cell that was still to run would log a traceback."""
+    """Whether to log this: not the traceback of each cell of a page that was left as it loaded."""
     return not (record.exc_info and isinstance(record.exc_info[1], DeadKernelError))
 
 
@@ -57,7 +57,7 @@ class Lecture(Voila):  # type: ignore[misc]
         return settings
 
     def launch_browser(self) -> None:
-        """Voila's own leaves out the token. It goes by a file, as all can read a command line."""
+        """Open the page with its token. That goes by a file, as all can read a command line."""
         try:
             browser = webbrowser.get(self.browser or None)
         except webbrowser.Error:

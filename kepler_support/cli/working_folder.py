@@ -16,7 +16,7 @@ from kepler_support.core.notes import printable
 
 
 def execute(source: Path, notebook: Any, values: Mapping[str, Any], timeout_s: int) -> Any:
-    """Here, and if that ends in a `FileNotFoundError` for a file beside the notebook, there."""
+    """Execute the notebook here, and anew in its own folder if it misses a file that lies there."""
     here, beside = Path.cwd(), source.resolve().parent
     try:
         return runner.execute(notebook, source.stem, values, timeout_s, here, modules=beside)
@@ -30,7 +30,7 @@ def execute(source: Path, notebook: Any, values: Mapping[str, Any], timeout_s: i
 
 
 def _anchored(name: str, value: Any) -> Any:
-    """With the paths in it that lead somewhere from the present folder made absolute."""
+    """The value, with those paths made absolute that lead somewhere from the present folder."""
     if isinstance(value, list):
         return [_anchored(name, item) for item in value]
     if isinstance(value, dict):

@@ -38,7 +38,7 @@ def choice(field: str, value: object, allowed: Collection[str]) -> str:
 
 
 def instance(field: str, value: object, kind: type) -> None:
-    """For the records that pass between the public functions, which are easily mixed up.
+    """Refuse a value of another `kind`, for the public functions' records are easily mixed up.
 
     They go by name, since after `importlib.reload` a record belongs to its class's older self.
     """
@@ -148,7 +148,7 @@ def walker(field: str, value: object, most: int) -> tuple[int, int, int]:
 
 
 def print_size(width_in: float | None, font_pt: float | None) -> None:
-    """Of a figure in a file. A width must leave room for some twenty letters, and the axes."""
+    """Refuse a figure's size unless its width has room for the axes and some twenty letters."""
     if font_pt is not None:
         number("font_pt", font_pt, 4, 48)
     if width_in is not None:

@@ -72,7 +72,7 @@ def enough_memory(job: str, remedy: str) -> Iterator[None]:
 
 
 def check_memory(size_bytes: float) -> None:
-    """Linux would hand it out, and then kill the process without a word."""
+    """Raise `MemoryError` if this exceeds the memory. Linux would kill the process unannounced."""
     if hasattr(os, "sysconf") and size_bytes > _memory_bytes():
         raise MemoryError
 

@@ -68,7 +68,7 @@ def replacing(folder: Path) -> Iterator[Path]:
 
 
 def _remove_dead_drafts(folder: Path) -> None:
-    """Those of killed runs. Of another computer's we can tell only by their age."""
+    """Remove the drafts of killed runs. Another computer's count as dead after a week."""
     for draft in folder.glob(".draft-*"):
         if not (parts := re.fullmatch(r"\.draft-(?:(\w{8})-(\d+)-)?[0-9a-f]{16}", draft.name)):
             continue
@@ -81,7 +81,7 @@ def _remove_dead_drafts(folder: Path) -> None:
 
 
 def _move_in(made: list[Path], folder: Path) -> None:
-    """All of the files, or none: the old ones stand aside until every new one is in its place."""
+    """Move in all of the files, or none. The old ones stand aside until all are in place."""
     if len(made) == 1:
         made[0].replace(folder / made[0].name)
         return

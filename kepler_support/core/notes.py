@@ -36,5 +36,5 @@ def warn_of(messages: Iterable[str]) -> None:
 
 
 def printable(words: str) -> str:
-    """Text from files may hold control codes, which a terminal would obey."""
+    """The words with "?" for control codes, which a file may hold and a terminal would obey."""
     return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in words)

@@ -34,7 +34,7 @@ def assigned(source: str) -> dict[str, Any]:
 
 
 def stays_text(default: object, text: str) -> bool:
-    """Where the default is text, so is a given 0759. Only None and brackets are still read."""
+    """Whether it stays text, as 0759 does if the default is text. None and brackets never do."""
     word = text.strip()
     is_bracketed = word[:1] + word[-1:] in ("[]", "{}")
     return isinstance(default, str) and word != "None" and not is_bracketed

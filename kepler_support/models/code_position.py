@@ -105,7 +105,7 @@ def _heard(products: Products, gps_s: Array, code_m: Array) -> tuple[Array, Arra
 def rough_positions(
     products: Products, gps_s: Array, code_m: Array, start_m: Array | None = None
 ) -> Array:
-    """(E, 3)"""
+    """(E, 3): each epoch's position from its codes."""
     return code_positions(*_heard(products, gps_s, code_m), start_m=start_m).position_m
 
 

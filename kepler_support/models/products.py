@@ -61,7 +61,7 @@ class Products:
 
     @cached_property
     def in_shell(self) -> Array:
-        """(K,)"""
+        """(K,): the satellites that belong to a shell."""
         return np.array([name in self.shell_satellites for name in self.satellites])
 
     @cached_property

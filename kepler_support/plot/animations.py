@@ -19,7 +19,7 @@ class _Animation(Picture):
         super().__init__(list(frames.values())[-1].title)
 
     def _repr_mimebundle_(self, **_: Any) -> Spec:
-        """What can be played waits at its beginning, and what cannot shows how it ends."""
+        """The live figure at its first frame, and a still picture of its last."""
         opening = self.figure()
         first = opening.frames[0]
         for i, trace in zip(first.traces or (), first.data, strict=True):

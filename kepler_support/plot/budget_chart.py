@@ -68,7 +68,7 @@ def _fill(chart: Chart, color: str) -> None:
 
 
 def _colors(sources: list[str]) -> dict[str, str]:
-    """Any other source's goes by its name, or is the next free one."""
+    """Each source's colour. One without its own gets one by its name's hash, or the next free."""
     found: dict[str, str] = {}
     for source in sources:
         first = zlib.crc32(source.encode()) % len(_FURTHER_COLORS)

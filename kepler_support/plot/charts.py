@@ -65,7 +65,7 @@ def _axis(label: str, span: Range, log: bool) -> Spec:
 
 
 def _numbers(values: ArrayLike) -> Array:
-    """With NaN for what is masked."""
+    """The values as floats, with NaN for what is masked."""
     return np.asarray(np.ma.filled(np.ma.asarray(values, float), np.nan))
 
 
@@ -78,12 +78,12 @@ def _joined(curves: Array) -> Array:
 
 
 def _drawable(values: Array) -> Array:
-    """NaN, which leaves a gap, in place of what is infinite in single precision."""
+    """The values, with NaN, which leaves a gap, for what is infinite in single precision."""
     return np.where(np.abs(values) <= np.finfo(np.float32).max, values, np.nan)
 
 
 def _error_limit(error: Array, sigma: Array) -> float:
-    """The largest of either after the first tenth, but for the spell in which σ runs away.
+    """The largest error or σ after the first tenth, but for the spell in which σ runs away.
 
     That is an outage, and the fresh start after it.
     """
@@ -229,7 +229,7 @@ class Chart(Picture):
             self._layout["yaxis"] |= {"scaleanchor": "x", "constrain": "domain"}
 
     def _draft(self) -> Spec:
-        """With an upright range that suits the errors, and the dashed lines' labels."""
+        """The figure, with an upright range that suits the errors and the dashed lines' labels."""
         figure = super()._draft()
         axis, rules = self._layout["yaxis"], self._layout.get("shapes", [])
         if self._error_limit and axis["autorange"] and axis["type"] == "linear":

@@ -24,7 +24,7 @@ def figures_command(scenario: Any, seed: int = 0) -> str:
 
 
 def _quoted(text: str) -> str:
-    """Only double quotes mean the same in all three shells."""
+    """The text as one word of a shell: in double quotes, which mean the same in all three."""
     if re.fullmatch(r"[\w.+/-]+", text):
         return text
     if os.name != "nt" and re.search(r'["$`!]|\\\\|\\$', text):  # sh acts on these even in quotes

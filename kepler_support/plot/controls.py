@@ -126,7 +126,7 @@ class Control:
         )
 
     def shows(self, value: Any) -> bool:
-        """The browser moves a slider to its nearest step by itself, which is no change of case."""
+        """Whether the slider is within half a step of `value`; the browser rounds it by itself."""
         if self._scale is None:
             return False
         given, shown = value * self._scale, self.widget.value

@@ -19,7 +19,7 @@ def has_cases(layout: Any) -> bool:
 
 
 def about_panel(layout: Any, suffix: str) -> dict[str, str]:
-    """Its title and its upright label. `side_by_side` keeps them apart, with the case's name."""
+    """A panel's title and upright label, and with `side_by_side` also its case's name."""
     if has_cases(layout):
         return dict(layout.meta["panels"][suffix or "1"])
     titles = [note.text or "" for note in layout.annotations if note.xref == f"x{suffix} domain"]

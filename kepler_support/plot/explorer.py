@@ -32,7 +32,7 @@ _BROKEN = ".jp-OutputArea-child:has(.kepler-plot .jupyter-widgets-error-widget)"
 
 
 def _note_html(note: str) -> str:
-    """A long one is folded to its first line."""
+    """The note as HTML. A long one is folded to its first line."""
     words = html.escape(note)
     if len(note) <= _LONGEST_LINE:
         return note and f"<code>{words}</code>"
@@ -226,7 +226,7 @@ class Explorer:
         return drawn
 
     def _advance(self, share: float) -> None:
-        """Work that counts its progress takes a while, so the earlier case's figure is dimmed."""
+        """Show the share of the work that is done, and meanwhile dim the earlier case's figure."""
         self._screen.dimmed, self._progress.layout.visibility = True, "visible"
         self._progress.value = round(share, 2)  # each new value is a message to the browser
 
@@ -257,7 +257,7 @@ class Explorer:
             raise
 
     def _say(self, message: str) -> None:
-        """Over the figure, which is dimmed unless the message is empty."""
+        """Show the message over the figure, which is dimmed unless the message is empty."""
         self.message, words = message, html.escape(message)
         self._banner.value = words and f'<b style="color:var(--jp-error-color1, red)">{words}</b>'
         self._screen.dimmed = bool(message)

@@ -15,7 +15,7 @@ _LETTERS_HIGH = 26  # how many letters of an axis's title fit beside all rows of
 
 
 def against(picture: Picture, start: Picture, moved: bool, fitted: bool = False) -> Spec:
-    """The axes depend on these two cases alone. If `fitted`, they hold all that is drawn."""
+    """The picture over the starting case, on axes from these two; if `fitted`, on its own."""
     now, before = picture._draft(), start._draft()
     layout = now["layout"] | {"height": _HEIGHT, "margin": {"l": 60, "r": 10, "b": 75}}
     # Below the axes, a legend can grow without moving them.
@@ -53,7 +53,7 @@ def _doubled_or_halved(start: list[float], present: list[float]) -> list[float]:
 
 
 def _scaled(span: list[float], factor: float) -> Array:
-    """About zero, or about its middle if it does not reach zero."""
+    """The span scaled about zero, or about its middle if it does not reach zero."""
     fixed = 0 if span[0] <= 0 <= span[1] else np.mean(span)
     return np.asarray(fixed + factor * (np.array(span) - fixed))
 
@@ -86,7 +86,7 @@ def _is_comparable(one: Spec, other: Spec, panel: str) -> bool:
 
 
 def _begin_together(one: Spec, other: Spec, name: str) -> bool:
-    """To within a tenth of the shorter span."""
+    """Whether the curves on this axis begin together, to within a tenth of the shorter span."""
     times = []
     for figure in one, other:
         drawn = np.concatenate([[], *(trace["x"] for trace in axes.traces_on(figure, name))])
@@ -102,7 +102,7 @@ def _faint(trace: Spec, in_legend: bool) -> Spec:
 
 
 def _make_room(layout: Spec) -> None:
-    """Stacked panels are low here. Their upright titles wrap, and they share the one below."""
+    """Wrap the upright titles of stacked panels, which are low, and drop repeated ones below."""
     rows, columns = (layout.get("grid", {}).get(key, 1) for key in ("rows", "columns"))
     if rows == 1:
         return

@@ -159,7 +159,7 @@ def _rows(columns: list[list[Chart]]) -> list[dict[int, Chart]]:
 
 
 def _share_axes(whole: _Grid, places: list[int]) -> None:
-    """Panels of a row whose axes are alike get one range, and zoom together."""
+    """Give one range to those panels of a row whose axes are alike, so that they zoom together."""
     figure, layout = whole._draft(), whole._layout
     for letter in "xy":
         alike: dict[tuple[str, ...], list[str]] = {}

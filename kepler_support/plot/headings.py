@@ -12,7 +12,7 @@ _LINE = 1.3  # plotly's spacing, in font sizes
 
 
 def plain_text(text: str) -> str:
-    """Plotly reads tags and dollar signs as markup."""
+    """The text with its tags and dollar signs escaped, which plotly would read as markup."""
     return html.escape(text, quote=False).replace("$", "&#36;").replace("\n", "<br>")
 
 
@@ -27,7 +27,7 @@ def line_count(markup: str) -> int:
 
 
 def add(layout: Spec, title: str, caption: str) -> None:
-    """The figure grows with its heading. headings.js does the same for a known width."""
+    """Add the heading, and make the figure higher for it. headings.js does so for a known width."""
     title = wrapped(title, LETTERS_ACROSS)
     caption = wrapped(caption, LETTERS_ACROSS * _TITLE_PX // _CAPTION_PX)
     on_top = {"yref": "container", "y": 1, "yanchor": "top", "pad": {"t": 10}}

@@ -98,7 +98,7 @@ _PAINTERS = {
 
 
 def _frame(axes: Any, layout: Any, suffix: str, room_in: float) -> None:
-    """Labels, ranges and rules of one pair of Cartesian axes, which has so much of the width."""
+    """Set the labels, ranges and rules of a pair of Cartesian axes that is `room_in` wide."""
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
     for name in "xy":
@@ -205,7 +205,7 @@ def _row_in(layout: Any, width_in: float, rows: int) -> float:
 
 
 def _name_cases(panels: dict[str, Panel], layout: Any) -> None:
-    """A case's name stands over its first panel, and an upright label once for equal panels."""
+    """Put a case's name over its first panel, and an upright label once for equal panels."""
     named = set()
     for suffix, panel in sorted(panels.items(), key=lambda item: int(item[0] or 1)):
         facts = csv_export.about_panel(layout, suffix)

@@ -74,7 +74,7 @@ def arrange(
 
 
 def _add_legend(page: Figure, entries: dict[str, Any], cases: int) -> tuple[Any, bool]:
-    """Returns it, and whether it has room beside the axes. Otherwise it stands under them."""
+    """Add the legend. Returns it, and whether it has room beside the axes, and not under them."""
     if not entries:
         return None, False
     width, handle_in = page.get_figwidth(), 3.3 * em_in()
@@ -92,7 +92,7 @@ def _add_legend(page: Figure, entries: dict[str, Any], cases: int) -> tuple[Any,
 
 
 def _least_height_in(panel: Panel) -> float:
-    """A panel holds the longest word of its upright label, and rows that have names."""
+    """The height that holds the longest word of the upright label, and rows that have names."""
     least = max(map(mpl_text.width_in, panel.axes.get_ylabel().split()), default=0.0)
     if panel.is_flat and not _is_numeric(panel.axes.yaxis):
         places = panel.axes.get_yticks()
@@ -113,7 +113,7 @@ def _overhang_in(axis: Any, side: str) -> float:
 
 
 def _resize(panel: Panel, width: float, height: float) -> None:
-    """Its size decides which ticks it gets."""
+    """Give the panel its size but not yet its place, for the size decides which ticks it gets."""
     page_width, page_height = panel.axes.figure.get_size_inches()
     panel.axes.set_position((0, 0, width / page_width, height / page_height))
 
@@ -166,7 +166,7 @@ def _is_numeric(axis: Any) -> bool:
 
 
 def _fit_ticks(axis: Any, width: float) -> None:
-    """Numbers that would collide are thinned, and names are turned upright."""
+    """Where tick labels would collide, thin them if they are numbers, or turn names upright."""
     if _is_numeric(axis) and axis.get_scale() == "log":
         return
     labels = axis.get_majorticklabels()
@@ -182,7 +182,7 @@ def _fit_ticks(axis: Any, width: float) -> None:
 
 
 def _add_titles(row: list[Panel], width: float) -> float:
-    """Returns their height. The cases' names stand on one line."""
+    """Add the panels' titles, and the cases' names on one line above. Returns their height."""
     has_factor = any(panel.axes.yaxis.get_offset_text().get_text() for panel in row)
     is_round = not all(panel.is_flat for panel in row)
     pad = (1.7 if has_factor or is_round else 0.5) * em_in()

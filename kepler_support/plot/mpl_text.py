@@ -36,7 +36,7 @@ def _letter_em(letter: str, weight: str) -> float:
 
 
 def width_in(text: str, weight: str = "normal") -> float:
-    """Of the longest line."""
+    """The width of the longest line."""
     lines = text.replace(r"\$", "$").split("\n")
     return _SLACK * em_in() * max(sum(_letter_em(c, weight) for c in line) for line in lines)
 
@@ -46,7 +46,7 @@ def height_in(text: str) -> float:
 
 
 def wrapped(text: str, room_in: float, weight: str = "normal") -> str:
-    """Lines break at blanks, and within a word only if that has no room on a line of its own."""
+    """The text in lines that fit the room. A word is broken only if it alone is too wide."""
     lines = []
     for paragraph in text.replace(r"\$", "$").split("\n"):
         line = ""

@@ -21,7 +21,7 @@ def rendered(twin: Any, dpi: int) -> Image.Image:
 
 
 def png(twin: Any, dpi: int, rough: bool = False) -> bytes:
-    """With a palette of colours, a third of the size.
+    """The figure as a PNG with a palette of colours, which takes a third of the size.
 
     A `rough` palette is found in a fraction of the time, and serves lines but not colour scales.
     """

@@ -68,7 +68,7 @@ def renew(name: str, **results: Any) -> None:
 
 
 def as_recorded(value: Any) -> Any:
-    """As a reader will get it back: rounded."""
+    """The value as a reader will get it back: rounded."""
     return _with_arrays(_plain(value))
 
 

@@ -21,7 +21,7 @@ Record = dict[str, Any]
 
 
 def of(scenarios: Mapping[str, Any], seed: int, sizes: Mapping[str, float | None]) -> Record:
-    """`parameters` holds the fields in which all cases agree, and `cases` each one's others."""
+    """The record of a run: in `parameters` the fields that all cases share, in `cases` the rest."""
     first = next(iter(scenarios.values()))
     shared = [
         name
@@ -53,7 +53,7 @@ def sha256(path: str) -> str:
 
 
 def _stored(scenario: Any, names: Collection[str]) -> Record:
-    """JSON has no infinity, which is the default of the fields that may be infinite."""
+    """These fields for JSON, which has no infinity. Infinite ones are defaults, and left out."""
     found = {}
     for name in names:
         if (value := getattr(scenario, name)) != math.inf:
@@ -70,7 +70,7 @@ def write(record: Record, folder: Path) -> None:
 
 
 def read(path: Path) -> Record:
-    """Of any release. The first ones do not list their figures, which were the paper's."""
+    """The record of any release. The first ones list no figures, and so get the paper's."""
     try:
         record = json.loads(
             path.read_bytes(), object_pairs_hook=partial(text_values.unique, str(path))

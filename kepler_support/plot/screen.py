@@ -35,7 +35,7 @@ class Screen(anywidget.AnyWidget):
         self.on_msg(self._answer)
 
     def _answer(self, _: Any, message: dict[str, Any], buffers: Any) -> None:
-        """The page asks for plotly.js, or for an echo, which tells it that the kernel keeps up."""
+        """Send plotly.js, or return the page's ping, which tells it that the kernel keeps up."""
         self.send(message if "echo" in message else {"library": get_plotlyjs()})
 
     def show(self, figure: dict[str, Any]) -> None:

@@ -134,7 +134,7 @@ def _phrase(scenario: Any, name: str) -> str:
 
 
 def _amount(name: str, values: Any) -> str:
-    """Several values, such as those of the bands, share one unit."""
+    """The values in words, with one unit for all, such as "3/5 mm"."""
     if not np.isfinite(values).all():
         return "unknown"
     unit = next(filter(name.endswith, _UNITS), "")

@@ -71,7 +71,7 @@ def _outage(field: str, value: object) -> tuple[float, ...]:
 
 
 def _records(field: str, value: object, kind: type) -> tuple[Any, ...]:
-    """Shells or terms. Each may also be a dict or a list of its arguments, as `-p` gives them."""
+    """The value as shells or terms. Each may be a dict or a list of arguments, as from `-p`."""
     names = ", ".join(one.name for one in dataclasses.fields(kind))
     records = []
     for one in checks.items(field, [value] if isinstance(value, kind | Mapping) else value):
@@ -197,7 +197,7 @@ def _own_pattern(record: Any) -> list[str]:
 
 
 def _on_a_kept_sky(record: Any, sky: TrackedSky) -> Iterator[str]:
-    """A twin tracks the satellites that its receiver did, wherever it stands."""
+    """A note if a twin is moved or given another pattern, for it keeps its receiver's sky."""
     changes = [f"another {name}" for name in _own_pattern(record)]
     place_m = frames.to_ecef(record.latitude_deg, record.longitude_deg, record.height_m)
     if sky.site_m is not None and (away_m := frames.length(place_m - sky.site_m)) > _NEARBY_M:
@@ -210,7 +210,7 @@ def _on_a_kept_sky(record: Any, sky: TrackedSky) -> Iterator[str]:
 
 
 def _on_misplaced_bands(record: Any) -> Iterator[str]:
-    """Table II's code noise goes by place, and not by name."""
+    """A note if a band gets another's default code noise, which goes by place and not by name."""
     table = dict(zip(type(record).bands, type(record).code_noise_m, strict=True))
     if record.code_noise_m != tuple(table.values()):
         return
@@ -240,7 +240,7 @@ def as_call(record: Any) -> str:
 
 
 def plain(value: Any) -> Any:
-    """As lists and dicts: papermill would turn a tuple or a record into text."""
+    """The value as lists and dicts: papermill would turn a tuple or a record into text."""
     if isinstance(value, TrackedSky):
         raise ValueError(
             "orbits: a twin's sky cannot be written as text; to keep its noise levels under an"
@@ -260,7 +260,7 @@ def plain(value: Any) -> Any:
 
 
 def as_json(values: Mapping[str, Any]) -> str:
-    """On one line. A function or a twin's sky can only be named."""
+    """The values as one line of JSON. A function or a twin's sky can only be named."""
 
     def described(value: Any) -> Any:
         if isinstance(value, Term | shells.Shell):

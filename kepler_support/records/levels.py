@@ -91,7 +91,7 @@ def check_systems(field: str, level: PerSystem, letters: Iterable[str]) -> None:
 
 
 def of_satellites(field: str, level: PerSystem, letters: Array, in_shell: Array) -> Array | float:
-    """(K,), or one number for all."""
+    """Each satellite's level, (K,), or one number for all."""
     if not isinstance(level, Mapping):
         return level
     keys = np.where(in_shell & (SHELLS in level), SHELLS, letters).tolist()

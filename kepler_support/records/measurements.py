@@ -274,7 +274,7 @@ class Measurements:
 
 
 def longest_block(satellites: int) -> int:
-    """Of very many satellites, only few may come into view within one block."""
+    """The most epochs in a block: of very many satellites, only few may rise within one."""
     return 16 if satellites > MANY_SATELLITES else 1024
 
 

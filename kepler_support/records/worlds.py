@@ -32,7 +32,7 @@ _STATION = FrozenDict(
 def _world(
     constant_m: dict[str, float], changing_m: dict[str, float], time_s: float
 ) -> Mapping[str, Any]:
-    """A range cannot tell an orbit's error from a clock's, so the clock's field holds both."""
+    """The station with these satellite errors. The clock's field holds the orbit's error too."""
     return FrozenDict(
         _STATION,
         satellite_bias_m=FrozenDict(constant_m),

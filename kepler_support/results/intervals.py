@@ -67,7 +67,7 @@ def _texts(interval: Interval, beyond: str) -> list[str]:
 
 
 def quantile(waits_s: Array, share: float) -> Array:
-    """An actual wait, and no blend of two, since some may be infinite."""
+    """The quantile as an actual wait, and no blend of two, since some may be infinite."""
     return np.asarray(np.quantile(waits_s, share, method="inverted_cdf"))
 
 
@@ -131,7 +131,7 @@ def is_out_of_reach(share: float, starts: int, runs: int) -> bool:
 
 
 def surest_share(is_within: Array) -> tuple[float, float]:
-    """Likewise for the share of (S, R) flags that are true.
+    """The interval of the share of (S, R) flags that are true, if all runs were independent.
 
     If the rarer outcome would not fill one start, a sky that is full of it may well have been
     missed. Then, towards that side, each start counts as a single draw.

@@ -30,7 +30,7 @@ class Step:
 
 
 def steps_of(estimates: Iterator[Estimate | NoStart], time_s: Array) -> Iterator[Step]:
-    """Copies, so that the reader may change them. Epochs before the start give no step."""
+    """A `Step` for each epoch from the start on. It holds copies, which the reader may change."""
     last: Estimate | None = None
     causes, row = [], 0
     for now_s in time_s.tolist():

@@ -181,7 +181,7 @@ class Waits:
         return has_same_waits and differences.get(a) == differences.get(b)
 
     def _is_out_of_reach(self, share: float, waits_s: Array) -> bool:
-        """The runs of one sky mostly fix at the same epoch, and so count as one."""
+        """Whether the quantile may lie beyond all waits. For a fix, one sky's runs count as one."""
         starts, runs = waits_s.shape
         is_one = self.until == "fix" and starts >= FEWEST_STARTS
         return intervals.is_out_of_reach(share, starts, 1 if is_one else runs)
@@ -192,7 +192,7 @@ class Waits:
         return float(np.isinf(waits_s).mean()) if waits_s.size else 0.0
 
     def _is_cut(self, name: Hashable) -> bool:
-        """A first fix is the first, however long the run goes on."""
+        """Whether too many runs end outside. A first fix does not depend on the run's length."""
         return self.until != "fix" and self._outside(name) > _MOST_OUTSIDE
 
     def _doubts(self) -> list[str]:
@@ -263,13 +263,13 @@ class Waits:
 
 
 def _over(above_s: Array, below_s: Array) -> Array:
-    """Two waits of zero are equal."""
+    """The ratio of waits, which is 1 where both are zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where((above_s == 0) & (below_s == 0), 1.0, above_s / below_s)
 
 
 def _interval(value: float, least: Array, most: Array, shape: tuple[int, ...]) -> Interval:
-    """From each resample's `least` and `most`. A lone run says nothing of how others may differ."""
+    """The interval from each resample's `least` and `most`; open for lone runs of few starts."""
     if shape[1] == 1 and shape[0] < FEWEST_STARTS:
         return Interval(value, 0.0, math.inf)
     tail = intervals.tail(*shape)

@@ -72,7 +72,7 @@ def of(scenario: "Scenario") -> Constellation:
 
 
 def _ideal(scenario: "Scenario", systems: str) -> tuple[list[str], orbits.Orbits, float]:
-    """The names, the orbits, and the time of `start_s` = 0; likewise for the next two."""
+    """The circular orbits' names, the orbits, and the time of `start_s` = 0, as the next two do."""
     shape = scenario.walker, scenario.semi_major_axis_m, scenario.inclination_deg
     walker, gps = orbits.walker(*shape, ORIGIN_GPS_S), orbits.gps_baseline(ORIGIN_GPS_S)
     parts = (walker, gps) if len(systems) > 1 else (gps if scenario.orbits else walker,)

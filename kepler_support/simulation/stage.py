@@ -122,7 +122,7 @@ def _look(paths: orbits.Orbits, gps_s: Array, receiver_m: Array) -> tuple[Array,
 def _above_mask(
     mask_deg: float | tuple[float, ...], elevation_deg: Array, azimuth_deg: Array
 ) -> Array:
-    """Several masks are those of equal sectors, clockwise, the first centred on north."""
+    """What is above the mask. Several go clockwise by equal sectors, the first centred on north."""
     masks_deg = np.atleast_1d(mask_deg)
     sector = np.floor(np.nan_to_num(azimuth_deg) / 360 * len(masks_deg) + 0.5).astype(int)
     return np.asarray(elevation_deg >= masks_deg[sector % len(masks_deg)])
@@ -163,7 +163,7 @@ def _may_rise(paths: orbits.Orbits, gps_s: Array, receiver_m: Array) -> list[int
 
 
 def _visible(scenario: "Scenario", flying: Constellation, receiver_m: Array) -> Array:
-    """(E, K). A run that grows too large is refused as soon as that shows."""
+    """(E, K): the satellites in view. A run that grows too large is refused once that shows."""
     gps_s, count = flying.gps_s, len(flying.names)
     visible, seen = np.zeros((len(gps_s), count), bool), np.zeros(count, bool)
     for part in block_slices(len(gps_s), 256):
@@ -178,7 +178,7 @@ def _visible(scenario: "Scenario", flying: Constellation, receiver_m: Array) -> 
 
 
 def _check_enough(scenario: "Scenario", visible: Array) -> None:
-    """A twin may begin, as its receiver did, before there are enough satellites."""
+    """Refuse too few satellites at the start; a twin, like its receiver, may get them later."""
     is_twin = isinstance(scenario.orbits, TrackedSky)
     count = visible.sum(axis=1).max() if is_twin else visible[0].sum()
     if count < MIN_SATELLITES:
@@ -192,7 +192,7 @@ def _check_enough(scenario: "Scenario", visible: Array) -> None:
 
 
 def _rises(visible: Array, interval_s: float) -> Array:
-    """(E, K). A satellite that was hidden only briefly keeps its states, here as in the filter."""
+    """(E, K): where a pass begins. A brief absence ends none, here as in the filter."""
     rises, remembered = visible.copy(), int(memory_s(interval_s) / interval_s + 1e-9)
     rises[1:] &= ~visible[:-1]
     for epoch, k in np.argwhere(rises):

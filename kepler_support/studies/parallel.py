@@ -211,7 +211,7 @@ def _reissue(packed: bytes | None) -> None:
 
 @contextmanager
 def _own_workers(jobs: int) -> Iterator[Executor]:
-    """loky keeps its processes between calls, and does not run the caller's script in them.
+    """Yield loky's pool, which keeps its processes and does not run the caller's script in them.
 
     It starts new ones when what they are started with has changed.
     """
@@ -230,7 +230,7 @@ def _own_workers(jobs: int) -> Iterator[Executor]:
 
 
 def _start_worker(parent: int, *_: Any) -> None:
-    """Ctrl-C reaches every process. The caller's ends the workers, without a traceback of each."""
+    """Make the worker ignore Ctrl-C, which the caller handles, and end when the caller does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # Windows does not tell an orphan so
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()

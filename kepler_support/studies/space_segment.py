@@ -87,7 +87,7 @@ def _lasting_states(network: Network) -> list[Array]:
 
 
 def epochs(network: Network, tracks: Tracks) -> Iterator[Epoch]:
-    """The first one leads from a state without entries, so that its Q is the prior."""
+    """Yield each epoch's matrices. The first leads from an empty state, so its Q is the prior."""
     from scipy import sparse  # slow to import
 
     lasting_Phi, lasting_Q, first_P = _lasting_states(network)
@@ -115,7 +115,7 @@ def epochs(network: Network, tracks: Tracks) -> Iterator[Epoch]:
 
 
 def _enter_range(H: Array, tracks: Tracks, i: int, satellite: Array, other_end_m: Array) -> None:
-    """A range grows as its satellite moves away from the other end."""
+    """Enter into H how each range grows as its satellite moves away from the other end."""
     away = frames.unit(tracks.satellites_m[i, satellite] - other_end_m)
     columns = PER_SATELLITE * satellite[:, None] + np.arange(3)
     H[np.arange(len(H))[:, None], columns] = frames.dot(tracks.axes[i, satellite], away[:, None])

@@ -103,7 +103,7 @@ def _best_pair(observed: Array, q2: Array) -> list[int]:
 
 
 def _code_errors_m(raw: Measurements, own: Array, pair: list[int]) -> dict[BandName, Array]:
-    """The phases give the range and the ionosphere, but for a constant. A code has both too."""
+    """Each band's code less the range and the ionosphere, which phases give but for a constant."""
     q2, (a, b) = iono_factors(raw.bands), pair
     iono_m = (raw.phase_m[:, own, a] - raw.phase_m[:, own, b]) / (q2[b] - q2[a])
     range_m = raw.phase_m[:, own, a] + q2[a] * iono_m

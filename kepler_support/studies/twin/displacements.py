@@ -28,7 +28,7 @@ def moved(sign: str) -> ValueError:
 
 
 def _epochs(systems: list[SystemSeries]) -> Array:
-    """Those with any satellite, thinned if there are very many."""
+    """The epochs with any satellite, thinned if there are very many."""
     heard = np.flatnonzero(np.hstack([series.arcs for series in systems]).any(axis=1))
     return heard[:: 1 + len(heard) // _MOST_EPOCHS]
 

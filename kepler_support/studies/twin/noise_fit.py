@@ -69,7 +69,7 @@ class Model:
         self._A, self._b = weight[:, None] * np.vstack(blocks), weight * variance_m2
 
     def fit(self, held: Mapping[Key, float]) -> Fit:
-        """With some of the σ `held` at given values."""
+        """The best fit, with some of the σ `held` at given values."""
         is_free = np.array([key not in held for key in self.keys])
         variances = np.array([held.get(key, 0.0) ** 2 for key in self.keys])
         rest = self._b - self._A @ variances
@@ -121,7 +121,7 @@ def with_typical(models: list[Model], usual: Mapping[str, Any]) -> Fit:
 
 
 def _times_s(tables: Iterable[Array], fewest_epochs: int = 4) -> list[float]:
-    """Multipath that lasts only a few epochs cannot be told from white noise."""
+    """The correlation times to try. One of only a few epochs cannot be told from white noise."""
     shortest_s = fewest_epochs * min(float(table[:, 0].min()) for table in tables)
     return [time_s for time_s in _TIMES_S if time_s > 0.99 * shortest_s] or [shortest_s]
 
@@ -182,9 +182,9 @@ def satellite_bias(series: SystemSeries, codes: Fit, phases: Fit, by_elevation: 
 
 
 def _bias_variance_m2(series: SystemSeries, codes: Fit, by_elevation: bool) -> tuple[float, float]:
-    """The phases cannot show a constant. The codes' means do, beyond what their noise explains.
+    """The variance of the satellites' constant error, and the scatter of that estimate.
 
-    Returns its variance, and by how much that noise alone would make the estimate scatter.
+    The phases cannot show a constant. The codes' means do, beyond what their noise explains.
     """
     tracked, interval_s = series.arcs > 0, sampling_s(series.time_s)
     weight = np.where(tracked, series.growth**-2, 0)

@@ -22,7 +22,7 @@ _MOST_BREAKS = 20
 
 
 def rough_m(raw: Measurements) -> Array:
-    """(3,), from the codes."""
+    """(3,): the position from the codes. A receiver that moves far is refused."""
     visits = raw.source.within(raw.gps_s).visits if raw.source else ()
     if (points := len({visit.point for visit in visits})) > 1:
         raise displacements.moved(f"it visits {points} points")

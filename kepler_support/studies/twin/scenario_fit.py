@@ -143,7 +143,7 @@ def _usual(bands: tuple[Any, ...]) -> dict[str, Any]:
 
 
 def _rounded(sigma: float) -> float:
-    """No level is known to more than two digits."""
+    """The level to two digits, for none is known better."""
     return round(float(f"{sigma:.2g}"), 5)
 
 

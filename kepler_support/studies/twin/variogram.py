@@ -70,7 +70,7 @@ def is_usual(values: Array) -> Array:
 
 
 def _variance(values: Array) -> float:
-    """Of the normal distribution that has their mean size.
+    """The variance of the normal distribution that has the values' mean size.
 
     Satellites differ, and a filter leans on the quiet ones. A mean square would follow the worst.
     """
