@@ -20,7 +20,7 @@ _LABEL = re.compile(
     r"|VALID FROM|VALID UNTIL|SINEX CODE|COMMENT|NORTH / EAST / UP)\s*$"
 )
 _LATER_VERSION = re.compile(r" *([2-9]\.\d+) .{40,}ANTEX VERSION(?: / SYST)?\s*$")
-_BOUNDS = ("START OF ANTENNA", "TYPE / SERIAL NO", "END OF ANTENNA", "ANTEX VERSION / SYST")
+_OPENINGS = ("START OF ANTENNA", "ANTEX VERSION / SYST")
 _NUMERIC = str.maketrans("", "", "-+.0123456789 \t")
 
 
@@ -41,7 +41,7 @@ def read_antex(
     """The antennas whose type and serial number are `wanted`. The rest is skipped, for speed."""
     files: list[list[tuple[int, Antenna]]] = [[]]  # those that were joined; with line numbers
     lost, inside = 0, ""  # an antenna that is "opened", "unwanted" or "damaged"
-    with text_files.read_lines(path, "an ANTEX antenna") as lines:
+    with text_files.read_lines(path, "antennas") as lines:
         for line in lines:
             if later := _LATER_VERSION.match(line):
                 raise lines.error(
@@ -128,7 +128,7 @@ def _fill(lines: Lines, antenna: Antenna) -> bool:
     rows: list[str] = []
     while ahead := lines.peek(1):
         label, content = _labelled(line := ahead[0])
-        if label in _BOUNDS and label != "END OF ANTENNA" and (before or label != _BOUNDS[1]):
+        if label in _OPENINGS or (before and label == "TYPE / SERIAL NO"):
             raise ValueError("it has no END OF ANTENNA")
         if label == "END OF ANTENNA" and frequency:
             raise ValueError(f"the calibration of {frequency} has no end")
@@ -150,11 +150,8 @@ def _fill(lines: Lines, antenna: Antenna) -> bool:
             frequency, offset_mm, rows = text_files.satellite_name(content.strip().rjust(3)), [], []
             in_errors = False
         elif label == "END OF FREQUENCY":
-            named = (
-                text_files.satellite_name(content.strip().rjust(3))
-                if content.strip()
-                else frequency
-            )
+            code = content.strip()
+            named = text_files.satellite_name(code.rjust(3)) if code else frequency
             if not offset_mm or named != frequency:
                 raise ValueError(f"the calibration of {named} is incomplete")
             antenna.patterns[frequency] = _pattern(offset_mm, angles_deg, rows)

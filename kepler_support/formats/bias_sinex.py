@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kepler_support.core.constants import BANDS, DAY_S, LIGHT_SPEED_M_S
-from kepler_support.core.files import FilePath
+from kepler_support.core.files import FileError, FilePath
 from kepler_support.core.notes import Note
 from kepler_support.formats import epoch_order, text_files
-from kepler_support.formats.compression import FileError
 from kepler_support.formats.lines import Lines
 
 _HERTZ = {band.system + band.digit: band.frequency_hz for band in BANDS.values()}
@@ -57,7 +56,7 @@ class _File:
 def read_bias_files(path: FilePath, systems: str) -> tuple[list[BiasFile], list[Note]]:
     """The satellites' biases of some systems, in each of the files joined into this one."""
     files, unused = [_File()], 0
-    with text_files.read_lines(path, "a Bias-SINEX") as lines:
+    with text_files.read_lines(path, "biases") as lines:
         for line in lines:
             file = files[-1]
             if _starts_next_file(lines, file, line):
@@ -158,10 +157,8 @@ def _bias(line: str, record: re.Match[str], file: _File) -> Bias:
     metres = {"ns": 1e-9 * LIGHT_SPEED_M_S, "cyc": LIGHT_SPEED_M_S / _HERTZ[name[0] + signal[1]]}
     if unit not in metres:
         raise ValueError(f"the unit {unit!r} is not known; ns and cyc are")
-    start_s, end_s = (
-        _time(word, unlimited, file.time_system)
-        for word, unlimited in ((start, -math.inf), (end, math.inf))
-    )
+    start_s = _time(start, -math.inf, file.time_system)
+    end_s = _time(end, math.inf, file.time_system)
     if start_s > end_s or (line[1] == "D" and not other):
         raise ValueError("the record is cut or garbled")
     other = other if line[1] == "D" else ""

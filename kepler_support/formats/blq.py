@@ -33,7 +33,7 @@ def read_blq(path: FilePath) -> tuple[list[Site], list[Note]]:
     name, place, lost = "", None, 0
     with_geocentre = False  # each header of a catalogue speaks for the sites after it
     rows: list[tuple[int, str]] = []  # with their lines' numbers
-    with text_files.read_lines(path, "a BLQ ocean loading") as lines:
+    with text_files.read_lines(path, "loading") as lines:
         for line in chain(lines, ["$$"]):
             if _ROW.fullmatch(numbers := line.partition("$$")[0]):
                 rows.append((lines.number, numbers))

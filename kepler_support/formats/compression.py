@@ -14,7 +14,7 @@ from typing import IO, cast
 
 import ncompress
 
-from kepler_support.core.files import FileError as FileError
+from kepler_support.core.files import FileError
 from kepler_support.formats import zip_archives
 
 MAX_BYTES = 4 * 2**30  # unpacked; a day of all systems at 1 Hz has about 1.3 GB
@@ -133,21 +133,19 @@ def unpacked(name: str, stack: ExitStack) -> tuple[IO[bytes], bool]:
         if not magic.startswith(_MAGIC):
             return stream, cut
         spool = Spool(name, stack)
-        try:
-            if magic.startswith(b"\x1f\x9d"):
-                _ZDecompressor(stream, spool).run()
-            elif magic.startswith(b"\x1f\x8b"):
-                _gunzip(stream, spool)
-            else:
-                spool.fill(stack.enter_context(_opened(magic, name, stream)).read1)
-        except EOFError:
-            if not spool.size:
-                raise FileError(f"{name}: the packed file is cut short before any text") from None
-            cut = True
-        except FileError:
-            raise
-        except zip_archives.FAULTS as error:
-            raise FileError(f"{name}: the packed file is damaged ({error})") from None
+        with zip_archives.damage_named(name):
+            try:
+                if magic.startswith(b"\x1f\x9d"):
+                    _ZDecompressor(stream, spool).run()
+                elif magic.startswith(b"\x1f\x8b"):
+                    _gunzip(stream, spool)
+                else:
+                    spool.fill(stack.enter_context(_opened(magic, name, stream)).read1)
+            except EOFError:
+                cut = True
+                if not spool.size:
+                    words = f"{name}: the packed file is cut short before any text"
+                    raise FileError(words) from None
         stream = spool.rewound()
     raise FileError(f"{name}: packed too many times over")
 
@@ -174,12 +172,8 @@ def unpacked_start(stream: IO[bytes], size: int) -> bytes:
 
 
 def _opened(magic: bytes, name: str, stream: IO[bytes]) -> io.BufferedIOBase:
-    if magic.startswith(b"PK"):
-        return cast(io.BufferedIOBase, _only_member(name, stream))
-    return bz2.open(stream) if magic.startswith(b"BZh") else gzip.open(stream)
-
-
-def _only_member(name: str, stream: IO[bytes]) -> IO[bytes]:
+    if not magic.startswith(b"PK"):
+        return bz2.open(stream) if magic.startswith(b"BZh") else gzip.open(stream)
     archive = zipfile.ZipFile(stream)
     members = list(zip_archives.members(archive).values())
     if len(members) != 1:
@@ -187,4 +181,4 @@ def _only_member(name: str, stream: IO[bytes]) -> IO[bytes]:
             f"{name}: the archive holds {len(members)} files; unpack the one to be read"
         )
     _check_size(name, members[0].file_size)
-    return zip_archives.open_member(name, archive, members[0])
+    return cast(io.BufferedIOBase, zip_archives.open_member(name, archive, members[0]))

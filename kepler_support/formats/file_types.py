@@ -44,8 +44,8 @@ def is_web_page(first_line: str) -> bool:
     return bool(re.match(r"(?i)\s*<(!doctype|html|\?xml)", first_line))
 
 
-def kind_starting(start: list[str], title: str = "") -> str | None:
-    """The kind of a file that starts with these lines, and is said to have this title."""
+def kind_starting(start: list[str], expected: str = "") -> str | None:
+    """The kind of a file that starts with these lines, and is said to be of the `expected` one."""
     lines = [line[:200] for line in start if line.strip()]
     if not lines or is_web_page(lines[0]):
         return None
@@ -55,7 +55,7 @@ def kind_starting(start: list[str], title: str = "") -> str | None:
     if re.match(rf"{_VERSION}(METEO|IONO)", lines[0]):
         return None
     whole = "\n".join(lines)
-    if title == KINDS["loading"].title and _TIDES.search(whole):
+    if expected == "loading" and _TIDES.search(whole):
         return "loading"
     for name, kind in KINDS.items():
         sign = re.compile(f"{kind.opening}|{kind.signs}")

@@ -16,8 +16,9 @@ from functools import lru_cache, partial
 from importlib import resources
 from typing import IO, cast
 
+from kepler_support.core.files import FileError
 from kepler_support.formats import headers
-from kepler_support.formats.compression import FileError, Spool
+from kepler_support.formats.compression import Spool
 from kepler_support.formats.lines import Lines
 from kepler_support.formats.observation_epochs import epoch_of, event_rows
 from kepler_support.formats.observation_header import EVERY_SYSTEM, Header, listed_types

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import takewhile
 from typing import IO
 
+from kepler_support.core.files import FileError
 from kepler_support.core.notes import Note
-from kepler_support.formats.compression import FileError
 
 _CHUNK = 2**18
 _MAX_LINE = 10_000
@@ -28,11 +28,6 @@ class Flaws:
     excused: int = 0  # those of them that are lost only through damage to another
     first: tuple[int, str] = (0, "")  # the line's number, and the cause
     cut: tuple[int, str] | None = None  # where the file breaks off, and what is kept
-
-    def add(self, cause: str, line: int, count: int = 1) -> None:
-        if count and (not self.count or line < self.first[0]):
-            self.first = line, cause
-        self.count += count
 
 
 class Lines:
@@ -137,7 +132,10 @@ class Lines:
         return FileError(f"{self.name}, {self.place(line or self.number)}: {cause}")
 
     def flaw(self, cause: str, line: int | None = None, count: int = 1) -> None:
-        self.flaws.add(cause, line or self.number, count)
+        line = line or self.number
+        if count and (not self.flaws.count or line < self.flaws.first[0]):
+            self.flaws.first = line, cause
+        self.flaws.count += count
 
     def stray(self, text: str, line: int | None = None) -> None:
         if text.strip():

@@ -1,7 +1,6 @@
 """Turns the records of RINEX observation files into numbers, many at a time."""
 
 import re
-from typing import Any
 
 import numpy as np
 
@@ -26,10 +25,10 @@ class Records:
         waiting, self.waiting = self.waiting, []
         for system in header.systems:
             if own := [entry for entry in waiting if entry[2][0] == system]:
-                self._convert(header, system, *zip(*own, strict=True))
+                self._convert(header, system, own)
 
-    def _convert(self, header: Header, system: str, *entries: tuple[Any, ...]) -> None:
-        tags, line_numbers, records = entries
+    def _convert(self, header: Header, system: str, entries: list[tuple[int, int, str]]) -> None:
+        tags, line_numbers, records = zip(*entries, strict=True)
         if not (columns := header.columns(system)):
             cause = f"the header's SYS / # / OBS TYPES lists no types for {records[0][:3]}"
             self._lose(header, cause, line_numbers[0], len(records))

@@ -28,10 +28,8 @@ def _sp3_time(gps_s: float) -> str:
 
 def sp3_lines(products: Products, gps_s: Array) -> Iterator[str]:
     names = products.satellites
-    (week, in_week_s), (day, in_day) = (
-        divmod(gps_s[0], timescale.WEEK_S),
-        divmod(gps_s[0] / DAY_S, 1),
-    )
+    week, in_week_s = divmod(gps_s[0], timescale.WEEK_S)
+    day, in_day = divmod(gps_s[0] / DAY_S, 1)
     yield f"#cP{_sp3_time(gps_s[0])}{len(gps_s):8d} ORBIT IGb14 FIT  SIM"
     yield (
         f"## {week:4.0f}{in_week_s:16.8f}{gps_s[1] - gps_s[0]:15.8f}"

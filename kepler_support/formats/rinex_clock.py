@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kepler_support.core.constants import DAY_S, Array
-from kepler_support.core.files import FilePath
+from kepler_support.core.files import FileError, FilePath
 from kepler_support.core.notes import Note
 from kepler_support.formats import epoch_order, headers, text_files
 from kepler_support.formats.bias_sinex import Bias
-from kepler_support.formats.compression import FileError
 from kepler_support.formats.lines import Lines
 from kepler_support.models.tables import Series, sampling_s
 
@@ -42,7 +41,7 @@ class _Header(NamedTuple):
 def read_clock_files(path: FilePath, systems: str) -> tuple[list[Clocks], list[Note]]:
     """The clocks of some systems, such as "GE", in each of the files joined into this one."""
     files: list[tuple[_Header, list[Array]]] = []
-    with text_files.read_lines(path, "a RINEX clock") as lines:
+    with text_files.read_lines(path, "clocks") as lines:
         while lines.peek(1):
             rows = headers.read(lines, lambda line: _START.match(line) and len(line) > 40)
             if not files or (len(rows) > 2 and files[-1][1]):

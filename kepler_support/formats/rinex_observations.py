@@ -58,7 +58,7 @@ class Observations:
 
 def read_observations(path: FilePath, systems: str) -> tuple[Observations, list[Note]]:
     """The records of some satellite systems, such as "E" or "GE"."""
-    with text_files.read_lines(path, "a RINEX observation") as lines:
+    with text_files.read_lines(path, "observations") as lines:
         reader = _Reader(lines, systems)
         while lines.peek(1):
             reader.read_header()

@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kepler_support.core.constants import Array
-from kepler_support.core.files import FilePath
+from kepler_support.core.files import FileError, FilePath
 from kepler_support.core.notes import Note
 from kepler_support.formats import epoch_order, text_files
-from kepler_support.formats.compression import FileError
 from kepler_support.formats.lines import Lines
 from kepler_support.formats.product_labels import ULTRA_RAPID, Line
 from kepler_support.models.tables import Series, join_by_satellite, sampling_s
@@ -67,7 +66,7 @@ def read_sp3(path: FilePath, systems: str) -> tuple[Sp3, list[Note]]:
 def read_sp3_files(path: FilePath, systems: str) -> tuple[list[Sp3], list[Note]]:
     """Each of the files that were joined into this one."""
     found = []
-    with text_files.read_lines(path, "an SP3 orbit") as lines:
+    with text_files.read_lines(path, "orbits") as lines:
         while lines.peek(1):
             if orbits := _orbits(lines, _split(lines), systems):
                 found.append(orbits)

@@ -4,17 +4,17 @@ import codecs
 import io
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import IO, NamedTuple, TypeVar
 
 from kepler_support.core.constants import Array
-from kepler_support.core.files import FilePath
+from kepler_support.core.files import FileError, FilePath
 from kepler_support.core.notes import Note
 from kepler_support.formats import file_types, zip_archives
-from kepler_support.formats.compression import FileError, unpacked, unpacked_start
+from kepler_support.formats.compression import unpacked, unpacked_start
 from kepler_support.formats.lines import Lines
 from kepler_support.formats.product_labels import Line, of_name, of_words
 from kepler_support.models import timescale
@@ -140,7 +140,7 @@ def files_of_kind(path: FilePath, kind: str) -> list[FilePath]:
 
 @contextmanager
 def read_lines(path: FilePath, kind: str) -> Iterator[Lines]:
-    """Open a file with a title in `kinds.KINDS`, and in the end refuse it if mostly damaged.
+    """Open a file of a kind in `file_types.KINDS`, and in the end refuse it if mostly damaged.
 
     What was left out is in the `notes()` of the lines.
     """
@@ -166,13 +166,10 @@ def read_lines(path: FilePath, kind: str) -> Iterator[Lines]:
     lines.refuse_if_mostly_lost(flaws.count - flaws.excused, lines.number - flaws.count)
 
 
-def read_each(
-    paths: Iterable[FilePath], read: Callable[[FilePath], tuple[list[_Record], list[Note]]]
-) -> tuple[list[_Record], list[Note]]:
+def merged(files: Iterable[tuple[list[_Record], list[Note]]]) -> tuple[list[_Record], list[Note]]:
     """The records of all the files in one list, and their notes in another."""
     records, notes = [], []
-    for path in paths:
-        file_records, file_notes = read(path)
+    for file_records, file_notes in files:
         records += file_records
         notes += file_notes
     return records, notes
@@ -181,17 +178,16 @@ def read_each(
 def _check_kind(lines: Lines, kind: str) -> None:
     start = lines.peek(_START_LINES)
     at, first = next(((i, line) for i, line in enumerate(start, 1) if line.strip()), (0, ""))
+    title = file_types.KINDS[kind].title
     if not first:
-        raise FileError(f"{lines.name}: the file is empty; {kind} file was expected")
-    key = file_types.kind_starting(start, kind)
-    found = ""
-    if key:
-        found = file_types.KINDS[key].title
-    elif file_types.is_web_page(first):
-        found = "an HTML"
+        raise FileError(f"{lines.name}: the file is empty; {title} file was expected")
+    found = file_types.kind_starting(start, kind)
+    if found is None:
+        is_page = file_types.is_web_page(first)
+        looks = "it is an HTML file" if is_page else f"it starts with {first[:40]!r}"
+        raise lines.error(f"not {title} file; {looks}", at)
     if found != kind:
-        looks = f"it is {found} file" if found else f"it starts with {first[:40]!r}"
-        raise lines.error(f"not {kind} file; {looks}", at)
+        raise lines.error(f"not {title} file; it is {file_types.KINDS[found].title} file", at)
 
 
 def _check_decimal_points(lines: Lines) -> None:

@@ -20,12 +20,8 @@ PAUSES_S = (1.0, 3.0)  # before the second and the third attempt
 CONNECT_TIMEOUT_S = 10.0
 READ_TIMEOUT_S = 30.0
 
-_KINDS = {  # for each argument of `load`: the kind of file, and what its last line holds
-    "orbits": ("an SP3 orbit", "EOF"),
-    "clocks": ("a RINEX clock", ""),
-    "biases": ("a Bias-SINEX", "%=ENDBIA"),
-    "antennas": ("an ANTEX antenna", "END OF ANTENNA"),
-}
+# For each argument of `load`: what the last line of its file holds
+_ENDINGS = {"orbits": "EOF", "clocks": "", "biases": "%=ENDBIA", "antennas": "END OF ANTENNA"}
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 _NO_WAY = (errno.ECONNREFUSED, errno.ENETUNREACH, errno.EHOSTUNREACH)
 
@@ -189,9 +185,8 @@ def _fault(path: Path, argument: str, sha256: str | None) -> str:
             return "a web page stands in its place"
     if sha256:
         return "" if pooch.file_hash(path) == sha256 else "its SHA-256 hash is not the known one"
-    kind, ending = _KINDS[argument]
     try:
-        return "" if _whole(path, kind, ending) else "the file is cut short"
+        return "" if _whole(path, argument, _ENDINGS[argument]) else "the file is cut short"
     except ValueError as error:
         if _full_disk(error):
             raise ValueError(

@@ -115,7 +115,7 @@ def calibrate(
             known.add(" ".join(antenna.kind.split()))
         return antenna.serial in satellites or _model_and_radome(antenna.kind)[0] == model
 
-    in_files, notes = text_files.read_each(paths, lambda path: read_antex(path, wanted))
+    in_files, notes = text_files.merged(read_antex(path, wanted) for path in paths)
     antennas = [
         antenna
         for antenna in in_files
@@ -162,7 +162,7 @@ def ocean_loading(
     paths: Sequence[FilePath], marker: str, position_m: Array
 ) -> tuple[Array | None, list[Note]]:
     """The table of the nearest site, or of one that gives no place but has the marker's name."""
-    sites, notes = text_files.read_each(paths, read_blq)
+    sites, notes = text_files.merged(map(read_blq, paths))
     if not sites:
         return None, notes
 

@@ -12,6 +12,7 @@ from kepler_support.core.notes import Note, texts
 from kepler_support.formats.bias_sinex import Bias, BiasFile, read_bias_files
 from kepler_support.formats.rinex_clock import Clocks, read_clock_files
 from kepler_support.formats.sp3 import Sp3, read_sp3_files
+from kepler_support.formats.text_files import merged
 from kepler_support.models import timescale
 from kepler_support.models.orbits import POLYNOMIAL_NODES
 from kepler_support.models.signal_path import TRAVEL_TIME_S
@@ -59,13 +60,8 @@ def read_file(kind: str, path: FilePath, systems: str) -> tuple[list[Product], l
 
 
 def read(files: ProductFiles, systems: str) -> tuple[list[Product], list[Note]]:
-    products, notes = [], []
-    for kind in _READERS:
-        for path in getattr(files, kind):
-            file_products, file_notes = read_file(kind, path, systems)
-            products += file_products
-            notes += file_notes
-    return products, notes
+    given = [(kind, path) for kind in _READERS for path in getattr(files, kind)]
+    return merged(read_file(kind, path, systems) for kind, path in given)
 
 
 def join(

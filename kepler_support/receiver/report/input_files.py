@@ -128,10 +128,10 @@ class Inputs:
         files = ProductFiles(*(self.used[kind] for kind in ProductFiles._fields))
         if len(signals.systems) < len(SYSTEMS):  # the other system's satellites must not count
             contents, found_notes = read(files, signals.systems)
-            return files, contents, notes + found_notes
-        wanted = [self._read[path] for path in (*files.orbits, *files.clocks, *files.biases)]
-        contents = [product for products, _ in wanted for product in products]
-        return files, contents, notes + [note for _, of_file in wanted for note in of_file]
+        else:
+            paths = *files.orbits, *files.clocks, *files.biases
+            contents, found_notes = text_files.merged(self._read[path] for path in paths)
+        return files, contents, notes + found_notes
 
     def _near_in_time(self, files: Iterable[tuple[str, Path]], gps_s: Array) -> Iterator[Product]:
         for kind, path in files:
