@@ -89,30 +89,29 @@ _TAG_CHANGE = Term("trial_tags", sigma=0.001, walk=_TAG_WALK_MS, code=_per_ms, p
 
 def faults_of(run: Run, measurements: Measurements) -> Findings:
     """At most two trials: what changes from epoch to epoch, and then what is steady."""
-    few, tuning = thinned(measurements), _at_least(measurements.tuning, _STORMY)
+    few = thinned(measurements).assuming(_stormy_levels(measurements.tuning))
+    tuning = few.tuning
     is_static = tuning.motion == "static" and not tuning.position_walk_m
     changes = [_TAG_CHANGE, *_MOVES] if is_static else [_TAG_CHANGE]
-    loose = tuning.assuming(_OFFSET | {"terms": [*tuning.terms, *changes]})
-    trial = run(replace(few, tuning=loose), False)
+    trial = run(few.assuming(_OFFSET | {"terms": [*tuning.terms, *changes]}), False)
     if not trial.solved.any():
         return Findings([])
     motion = _motion(trial) if is_static else Findings([])
     if _tags_jump(trial):
         timing = Findings([_TAG_JUMPS])
     else:
-        steady = tuning.assuming(_DRIFT | (_MOTION.changes if motion.faults else {}))
-        timing = _steady_timing(run(replace(few, tuning=steady), False))
+        steady = few.assuming(_DRIFT | (_MOTION.changes if motion.faults else {}))
+        timing = _steady_timing(run(steady, False))
     if timing.faults and not motion.faults:
         return timing
     return Findings(motion.faults + timing.faults, max(motion.unsure_m, timing.unsure_m))
 
 
-def _at_least(tuning: Tuning, levels: dict[str, Any]) -> Tuning:
-    wider = {
+def _stormy_levels(tuning: Tuning) -> dict[str, Any]:
+    return {
         name: changed(getattr(tuning, name), partial(np.maximum, level))
-        for name, level in levels.items()
+        for name, level in _STORMY.items()
     }
-    return tuning.assuming(wider)
 
 
 def thinned(measurements: Measurements) -> Measurements:

@@ -1,6 +1,5 @@
 """A real run judges itself, and is repeated with a wider model where that does not fit."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -40,14 +39,14 @@ def judged(run: Run, measurements: Measurements, fix: bool | str) -> Solution:
     faults, unsure_m = Findings([]) if is_sound else faults_of(run, measurements)
     if faults:
         for fault in faults:
-            measurements = measurements.assuming(fault.changes, None)
+            measurements = measurements.assuming(fault.changes)
         del result  # a day at 1 Hz takes gigabytes
         result = run(measurements, fix)
         fit, notes = fit_of(result), _notes_on_faults(faults, result)
     if not fit.fits:
         factors = _factors(fit)
         del result
-        result = run(replace(measurements, tuning=_scaled(measurements.tuning, factors)), fix)
+        result = run(measurements.assuming(_scaled_levels(measurements.tuning, factors)), fix)
         notes += [_note_on_noise(fit, factors), *_doubt_what_is_left(result)]
     notes += _doubt_position(result, unsure_m) + _doubt_integers(result)
     return result.solution(notes + doubt_ends(run, result, fix))
@@ -72,16 +71,15 @@ def _factors(fit: Fit) -> dict[str, float]:
     return {of: float(np.clip(_MARGIN * level, 1, _LARGEST_FACTOR)) for of, level in levels.items()}
 
 
-def _scaled(tuning: Tuning, factors: dict[str, float]) -> Tuning:
+def _scaled_levels(tuning: Tuning, factors: dict[str, float]) -> dict[str, Any]:
     def times(factor: float, level: Any) -> Any:
         return np.minimum(np.multiply(level, factor), _LARGEST_LEVEL_M)
 
-    levels = {
+    return {
         name: changed(getattr(tuning, name), partial(times, factors[of]))
         for of, names in _NOISE_LEVELS.items()
         for name in names
     }
-    return tuning.assuming(levels)
 
 
 def _note_on_noise(fit: Fit, factors: dict[str, float]) -> Note:

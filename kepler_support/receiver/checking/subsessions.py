@@ -45,8 +45,6 @@ def doubt_ends(run: Run, result: RunCollector, fix: bool | str) -> list[Note]:
 def _breaks(result: RunCollector) -> Array:
     """The solved epochs on both sides of the last break, the longest, and the first; (n, 2)."""
     given, solved = result.measurements, np.flatnonzero(result.solved)
-    if len(solved) < 2:
-        return np.zeros((0, 2), int)
     slip = given.slip | result.slipped
     has_two = (given.observed & ~slip).sum(axis=2, dtype=np.int8) >= 2  # bands that go on
     slips = (slip.any(axis=2) & ~has_two).cumsum(axis=0)[solved]

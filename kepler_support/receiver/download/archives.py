@@ -1,7 +1,7 @@
 """Names and downloads the published products for the days that were observed."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
@@ -186,12 +186,11 @@ def _from_one_source(
     # The latest day and the smallest file come first, so that a gap is found at little cost.
     needed = [_Product(day, kind) for day in reversed(days) for kind in reversed(_LONG_NAMES)]
     rapid = _rapid_sources(days)
-    urls = {source: {p: _urls(source, p) for p in needed} for source in [_FINAL, *rapid]}
-    rapid.sort(key=lambda source: not _all_cached(urls[source], folder))
+    rapid.sort(key=lambda source: not all(_cached(_urls(source, p), folder) for p in needed))
     faults = []
     for source in _FINAL, *rapid:
         try:
-            return source, {p: _fetch_any(urls[source][p], folder, p.argument) for p in needed}
+            return source, {p: _fetch_any(_urls(source, p), folder, p.argument) for p in needed}
         except FetchError as error:
             faults.append(error)
     late = (_today() - days[-1]).days < 4 and any(isinstance(f, MissingError) for f in faults)
@@ -199,10 +198,6 @@ def _from_one_source(
         f"no centre's products for {span} could be had: {'; '.join(map(str, faults))}"
         + ("; rapid products take a day or two, so try again later" if late else "")
     )
-
-
-def _all_cached(urls: Mapping[_Product, Sequence[str]], folder: Path) -> bool:
-    return all(_cached(choices, folder) for choices in urls.values())
 
 
 def _fetch_any(urls: Sequence[str], folder: Path, argument: str) -> Path:

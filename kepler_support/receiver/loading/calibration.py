@@ -140,9 +140,8 @@ def calibrate(
     heights_m, borrowed = {}, set[str]()
     for name, antenna in by_satellite.items():
         own = [band for band in BANDS if BANDS[band].system == name[0]]
-        heights_m[name] = {
-            b: p.offset_m[2] for b, p in zip(own, _patterns(antenna, own)[0], strict=True)
-        }
+        patterns, _ = _patterns(antenna, own)
+        heights_m[name] = {b: p.offset_m[2] for b, p in zip(own, patterns, strict=True)}
         if antenna.kind:
             borrowed.update(_patterns(antenna, [band for band in bands if band in own])[1])
     if borrowed:

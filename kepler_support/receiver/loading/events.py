@@ -76,12 +76,6 @@ def follow(
     return tuple(visits), [*notes, _points_note(visits, len(visits) < len(spans))]
 
 
-def check_interleaved(track: Track, gps_s: float, error: ValueError) -> None:
-    epoch = int(np.searchsorted(track.gps_s, gps_s))
-    if not movement.stands_still(track, slice(max(epoch - 2, 0), epoch + 2)):
-        raise error
-
-
 def _decide(
     track: Track, before: _Span, after: _Span, later: Sequence[_Span], patterns: Patterns
 ) -> _Decision:
@@ -105,7 +99,7 @@ def _decide(
 
     when = f"{after.stretch.name}: at {clock_text(track.gps_s[after.epochs.start])}"
     held, notes = old, []
-    if is_new_point and verdict is Verdict.ELSEWHERE and not _renamed(old, new):
+    if is_new_point and verdict is Verdict.ELSEWHERE and not receivers.renamed(old, new):
         notes.append(Note(f"{when} the antenna moves in a way that the files do not state"))
     if not is_new_point and old.mount != new.mount:
         held = replace(new, marker=old.marker) if verdict is Verdict.STILL else old
@@ -156,18 +150,12 @@ def _receiver_notes(old: Station, new: Station, when: str) -> list[Note]:
     return [Note(words, alarm=True)]
 
 
-def _renamed(old: Station, new: Station) -> bool:
-    return receivers.stated(old.marker) != receivers.stated(new.marker) and not (
-        receivers.same_marker(old, new)
-    )
-
-
 def _is_new_point(before: _Span, after: _Span, verdict: Verdict, patterns: Patterns) -> bool:
     old, new, setup = before.station, after.station, after.stretch.setup
     both_named = bool(receivers.stated(old.marker) and receivers.stated(new.marker))
     if verdict is Verdict.STILL:  # some converters name the marker after each file
-        return both_named and _renamed(old, new) and not setup.opens_file
-    if verdict is Verdict.ELSEWHERE or _renamed(old, new):
+        return both_named and receivers.renamed(old, new) and not setup.opens_file
+    if verdict is Verdict.ELSEWHERE or receivers.renamed(old, new):
         return True
     if setup.arrives and not both_named:
         return True

@@ -33,7 +33,7 @@ from kepler_support.receiver.loading import (
 )
 from kepler_support.receiver.loading.biases import tabulate
 from kepler_support.receiver.loading.calibration import Calibration, calibrate, ocean_loading
-from kepler_support.receiver.loading.movement import Track
+from kepler_support.receiver.loading.movement import Track, stands_still
 from kepler_support.receiver.loading.product_choice import Product
 from kepler_support.receiver.loading.product_files import ProductFiles, Tables, join, listed, read
 from kepler_support.receiver.loading.satellite_count import NEEDED, SatelliteCount
@@ -175,14 +175,15 @@ def _observe(
     overrides: antenna_overrides.Overrides, notes: list[Note],
 ) -> tuple[ChosenSignals, _Log]:  # fmt: skip
     """Read the observations, and put their codes and phases on one clock."""
-    observed, found = _read_observations(paths, systems)
-    notes += found
+    results = [read_observations(path, systems) for path in paths]
+    observed = [file for file, _ in results]
+    notes += [note for _, found in results for note in found]
     interleaved = receivers.check_overlaps(observed)
     timeline, found = occupations.in_order(observed, overrides)
     notes += found
-    signals, found = _signals(observed, paths, systems, bands)
+    signals, found = _signals(observed, systems, bands)
     notes += found
-    del observed  # for memory's sake
+    del observed, results  # for memory's sake
     satellite_count = SatelliteCount(signals, listed(paths))
     offset_walk_m, found = clock_jumps.mend(signals)
     notes += found
@@ -198,9 +199,7 @@ def _match_products(
     tables, found = join(contents, files, signals)
     notes += found
     del contents
-    names, calibration, found = _usable(
-        log.station, signals, tables, files.antennas, log.satellite_count
-    )
+    names, calibration, found = _usable(signals, log, tables, files.antennas)
     notes += found
     if len(names) < NEEDED:
         raise ValueError(log.satellite_count.shortage)
@@ -235,10 +234,12 @@ def _follow_antenna(
     for epoch in np.searchsorted(track.gps_s, tables.restarts_gps_s):
         track.slip[epoch : epoch + 1] = epoch > 0
     for turn in log.interleaved:
-        events.check_interleaved(track, turn.gps_s - ahead_s, turn.error)
+        at = int(np.searchsorted(track.gps_s, turn.gps_s - ahead_s))
+        if not stands_still(track, slice(max(at - 2, 0), at + 2)):
+            raise turn.error
     firsts_gps_s = [stretch.first_gps_s - ahead_s for stretch in log.timeline]
     starts = np.searchsorted(track.gps_s, firsts_gps_s).tolist()
-    patterns = _receiver_patterns(log.station, track.products, antennas, track.gps_s, tables)
+    patterns = _receiver_patterns(log.station, track, antennas, tables)
     visits, found = events.follow(track, log.timeline, starts, patterns)
     notes += found
     return visits
@@ -275,22 +276,8 @@ def _tune(
     return tuning.assuming(assume)
 
 
-def _read_observations(
-    paths: Sequence[FilePath], systems: str
-) -> tuple[list[Observations], list[Note]]:
-    files, notes = [], []
-    for path in paths:
-        file, found = read_observations(path, systems)
-        files.append(file)
-        notes += found
-    return files, notes
-
-
 def _signals(
-    files: Sequence[Observations],
-    paths: Sequence[FilePath],
-    systems: str,
-    bands: Sequence[str] | None,
+    files: Sequence[Observations], systems: str, bands: Sequence[str] | None
 ) -> tuple[ChosenSignals, list[Note]]:
     """Choose the signals. If too few are left, the error says if another system would do."""
     try:
@@ -301,18 +288,14 @@ def _signals(
         remedy = "Only Galileo and GPS are used, with code and phase on two bands"
         for other in SYSTEMS.keys() - set(systems):
             with suppress(ValueError):
-                other_files, _ = _read_observations(paths, other)
+                other_files = [read_observations(file.name, other)[0] for file in files]
                 gather(other_files, other, None)
                 remedy = f'There is enough of {SYSTEMS[other].name}: pass system="{other}"'
         raise ValueError(f"{error}. {remedy}") from None
 
 
 def _usable(
-    station: Station,
-    signals: ChosenSignals,
-    tables: Tables,
-    antennas: Sequence[FilePath],
-    satellite_count: SatelliteCount,
+    signals: ChosenSignals, log: _Log, tables: Tables, antennas: Sequence[FilePath]
 ) -> tuple[tuple[str, ...], Calibration, list[Note]]:
     """The satellites that have an orbit, a clock and an antenna, and the antennas' calibration."""
     covered = tables.positions_m.keys() & tables.clocks_s.keys()
@@ -320,30 +303,30 @@ def _usable(
     notes = []
     if lacking := [name for name in signals.satellites if name not in usable]:
         notes.append(Note(f"left out for want of an orbit or a clock: {', '.join(lacking)}"))
-    satellite_count.select(
+    log.satellite_count.select(
         usable, "have an orbit and a clock", "give products for these satellites"
     )
     middle_s = signals.gps_s[len(signals.gps_s) // 2]
     calibration, found = calibrate(
-        antennas, station, usable, signals.bands, middle_s, tables.antenna_models
+        antennas, log.station, usable, signals.bands, middle_s, tables.antenna_models
     )
     names = tuple(name for name in usable if name in calibration.satellites)
-    satellite_count.select(
+    log.satellite_count.select(
         names, f"are in {listed(antennas)}", "give a complete antenna file of that time"
     )
     return names, calibration, notes + found
 
 
 def _receiver_patterns(
-    last: Station, products: Products, antennas: Sequence[FilePath], gps_s: Array, tables: Tables
+    last: Station, track: Track, antennas: Sequence[FilePath], tables: Tables
 ) -> events.Patterns:
     """Each receiver antenna's calibration. Only one not yet read costs a pass over the files."""
-    known = {last.antenna: products.receiver_antenna}
+    known = {last.antenna: track.products.receiver_antenna}
 
     def patterns(station: Station) -> tuple[Pattern, ...]:
         if station.antenna not in known:
             calibration, _ = calibrate(
-                antennas, station, (), products.bands, gps_s[0], tables.antenna_models
+                antennas, station, (), track.products.bands, track.gps_s[0], tables.antenna_models
             )
             known[station.antenna] = calibration.receiver
         return known[station.antenna]

@@ -59,7 +59,6 @@ class Track:
 class _Steps(NamedTuple):
     """From each of n + 1 epochs to the next, free of the models and the ionosphere."""
 
-    epochs: Array  # (n + 1,)
     step_m: Array  # (n, K)
     sigma_m: Array  # (n, K)
     sky: Geometry  # of the n + 1 epochs
@@ -163,7 +162,7 @@ def _steps(track: Track, epochs: Array, at: int) -> _Steps:
     beyond_s = np.maximum(step_s - np.median(step_s), 0)
     clock_m = track.products.clock_sigma_m * np.sqrt(np.minimum(step_s / _CLOCK_STEP_S, 1))
     sigma_m = np.hypot(growth * (noise_m + _TREND_ERROR_M_S * beyond_s), clock_m)
-    return _Steps(epochs, step_m, sigma_m, known.geometry, weights)
+    return _Steps(step_m, sigma_m, known.geometry, weights)
 
 
 def _places_m(position_m: Array, later: Array) -> Array:

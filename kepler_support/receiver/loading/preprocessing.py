@@ -117,14 +117,11 @@ def _solve_codes(
     return found
 
 
-def _drop_faulty_system(
-    products: Products,
-    gps_s: Array,
-    code_m: Array,
-    blocks: Sequence[str],
-    code_solution: CodeSolution,
+def _solve_sound_systems(
+    products: Products, gps_s: Array, code_m: Array, blocks: Sequence[str]
 ) -> tuple[CodeSolution, list[Note]]:
-    """If one system spoils most epochs and the other solves them, blank the first's codes."""
+    """Solve the codes, and blank those of a system that spoils most epochs the other can solve."""
+    code_solution = _solve_codes(products, gps_s, code_m, blocks)
     solved = np.isfinite(code_solution.clock_m).sum()
     if not products.other_system.any() or 2 * solved > len(gps_s):
         return code_solution, []
@@ -163,8 +160,7 @@ def clean(
     blocks: Sequence[str], satellite_count: SatelliteCount,
 ) -> tuple[CodeSolution, list[Note]]:  # fmt: skip
     """Blank the measurements that cannot be used, in place, and say which."""
-    code_solution = _solve_codes(products, gps_s, code_m, blocks)
-    code_solution, notes = _drop_faulty_system(products, gps_s, code_m, blocks, code_solution)
+    code_solution, notes = _solve_sound_systems(products, gps_s, code_m, blocks)
     lost = np.isnan(code_solution.clock_m)
     low = code_solution.elevation_rad < np.radians(mask_deg)
     satellite_count.keep(

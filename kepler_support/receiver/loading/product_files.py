@@ -103,7 +103,7 @@ def _tables(
         words = f"{listed(files.orbits)}: {' and '.join(sorted(latencies))} orbits serve in turn"
         notes.append(Note(words))
 
-    phased = [f for f in bias_files if any(bias.signal[0] == "L" for bias in f.biases)]
+    phased = [p.content for p in products if p.kind == "biases" and p.integers]
     origins = {
         "orbits": [file.origin for file in orbit_files],
         "clocks": [file.origin for file in timed],

@@ -30,6 +30,10 @@ def same_marker(a: Station, b: Station) -> bool:
     return bool(short) and (short == long or (is_long_form and short == long[:4]))
 
 
+def renamed(a: Station, b: Station) -> bool:
+    return stated(a.marker) != stated(b.marker) and not same_marker(a, b)
+
+
 def same_serial(a: Station, b: Station) -> bool:
     return stated(a.receiver_serial) == stated(b.receiver_serial) != ""
 
@@ -52,7 +56,7 @@ def differences(a: Station, b: Station) -> list[str]:
         for what, (ours, theirs) in pairs.items()
         if _differ(ours, theirs)
     ]
-    if (stated(a.marker) or stated(b.marker)) and not same_marker(a, b):
+    if renamed(a, b):
         found.append(f"the markers are {a.marker!r} and {b.marker!r}")
     if a.has_height and b.has_height and a.eccentricity_enu_m != b.eccentricity_enu_m:
         found.append("the antenna heights or eccentricities differ")

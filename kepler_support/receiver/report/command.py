@@ -14,11 +14,9 @@ from kepler_support.core.constants import SYSTEMS
 from kepler_support.core.notes import DataWarning, printable
 from kepler_support.receiver.loading import antenna_overrides
 from kepler_support.receiver.loading import load as loading
-from kepler_support.receiver.report.input_files import Inputs
+from kepler_support.receiver.report.input_files import MOST_UNUSED, Inputs
 from kepler_support.receiver.report.outcome import Outcome, can_weight
 from kepler_support.results.positions import write_positions
-
-_MOST_UNUSED = 8  # that the terminal lists
 
 
 def run(
@@ -72,8 +70,8 @@ def _write(outcome: Outcome, folder: Path) -> None:
 def _text(outcome: Outcome, out: Path) -> str:
     width = max(shutil.get_terminal_size().columns - 1, 60) if sys.stdout.isatty() else 10**6
     unused = outcome.inputs.unused_lines()
-    if len(unused) > _MOST_UNUSED:
-        unused[_MOST_UNUSED:] = [f"and {len(unused) - _MOST_UNUSED} more, which the report lists"]
+    if len(unused) > MOST_UNUSED:
+        unused[MOST_UNUSED:] = [f"and {len(unused) - MOST_UNUSED} more, which the report lists"]
     blocks = ["\n".join(f"  {name:16}{value}" for name, value in outcome.source_rows())]
 
     def notes(heading: str, texts: Sequence[str]) -> list[str]:

@@ -21,6 +21,7 @@ from kepler_support.receiver.loading.product_files import ProductFiles, read, re
 from kepler_support.receiver.loading.signals import ChosenSignals
 
 MOST_FILES = 10_000
+MOST_UNUSED = 8  # that the terminal lists
 _NEAR_S = 3 * 3600.0  # a neighbouring day's orbits help this far
 _FOREIGN = Note("it is no RINEX, SP3, ANTEX, Bias-SINEX or BLQ file")
 _ALL_SYSTEMS = "".join(SYSTEMS)
@@ -94,11 +95,11 @@ class Inputs:
     def unused_lines(self) -> list[str]:
         return [f"{path}: {why.text}" for path, why in self.unused.items()]
 
-    def _reasons(self, most: int = 8) -> str:
+    def _reasons(self) -> str:
         lines = [f"\n  Not used: {line}" for line in self.unused_lines()]
         lines.sort(key=lambda line: _FOREIGN.text in line)
-        if len(lines) > most:
-            lines[most:] = [f"\n  and {len(lines) - most} more"]
+        if len(lines) > MOST_UNUSED:
+            lines[MOST_UNUSED:] = [f"\n  and {len(lines) - MOST_UNUSED} more"]
         return "".join(lines)
 
     def products(self, signals: ChosenSignals) -> tuple[ProductFiles, list[Product], list[Note]]:
