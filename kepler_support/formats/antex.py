@@ -105,7 +105,7 @@ def _named(content: str) -> Antenna:
 
 
 def _dated(lines: Lines, file: list[tuple[int, Antenna]]) -> list[Antenna]:
-    """Satellites take turns with a name, so an entry that lost a date would hide another."""
+    """The antennas without those that lost a date, and so would hide another of the same name."""
     starts_s: dict[str, set[float]] = {}
     for _, antenna in file:
         if re.fullmatch(r"[A-Z]\d\d", antenna.serial):
@@ -122,7 +122,7 @@ def _dated(lines: Lines, file: list[tuple[int, Antenna]]) -> list[Antenna]:
 
 
 def _fill(lines: Lines, antenna: Antenna) -> bool:
-    """False if the file ends first. A ValueError says what is damaged."""
+    """Read an antenna's entry; False if the file ends first. A ValueError says what is damaged."""
     angles_deg, frequency, before, in_errors = np.zeros(0), "", "", False
     offset_mm: list[float] = []
     rows: list[str] = []

@@ -94,7 +94,7 @@ def _starts_next_file(lines: Lines, file: _File, line: str) -> bool:
 
 
 def _take(lines: Lines, file: _File, line: str) -> None:
-    """A line that is no record."""
+    """Read a line that is no record into `file`."""
     words = line.split()
     if line.startswith("%=BIA"):
         file.centre = "".join(words[2:3]) if len(words) > 3 else ""

@@ -69,7 +69,7 @@ def read_blq(path: FilePath) -> tuple[list[Site], list[Note]]:
 
 
 def _tables(lines: Lines, rows: list[tuple[int, str]], name: str) -> list[Array]:
-    """Those of a run of rows: one, unless the file has nothing but numbers."""
+    """The tables in a run of rows: one, unless the file has nothing but numbers."""
     words = [row.split() for _, row in rows]
     # Where five rows keep to columns, the sixth has lost or gained a character.
     spans = sorted(row.rfind(".") - row.find(".") for _, row in rows)

@@ -77,7 +77,7 @@ class Spool:
 
 
 def _gunzip(stream: IO[bytes], spool: Spool) -> None:
-    """Member by member. The gzip module stops at a line end or a plain file between them."""
+    """Unpack member by member, as the gzip module stops at a line end or plain text in between."""
     data = stream.read(2**16)
     while data.startswith(b"\x1f\x8b"):
         member = zlib.decompressobj(wbits=31)

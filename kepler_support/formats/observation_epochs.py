@@ -34,7 +34,7 @@ class Block(NamedTuple):
 
     records: list[str]
     numbers: Sequence[int]  # of their lines
-    sure: int  # how many; the rest are in doubt, as in `sequence.own_records`
+    sure: int  # how many; the rest are in doubt, as in `epoch_order.own_records`
 
 
 @lru_cache(maxsize=4)
@@ -113,7 +113,7 @@ class Blocks:
         return self._whole(Block([rows[i] for i in kept], [first + i for i in kept], len(sure)))
 
     def old(self, line: str, count: int, types: int) -> Block | None:
-        """RINEX 2's records do not name their satellites, so every line must be in its place."""
+        """Read a RINEX 2 epoch. Its records name no satellites, so each line must be in place."""
         lines, start = self.lines, self.lines.number
         more, each = max(count - 1, 0) // 12, math.ceil(types / 5)
         expected = more + count * each

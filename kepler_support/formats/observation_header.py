@@ -180,13 +180,13 @@ def _decimal(word: str) -> float:
 
 
 def _position_m(line: str) -> tuple[float, ...]:
-    """Nothing for zeros or damage, as it only helps to tell receivers apart."""
+    """The ECEF position; empty for zeros or damage, as it only helps to tell receivers apart."""
     position_m = tuple(float(word) for word in re.findall(r"-?\d+\.\d*", line))
     return position_m if len(position_m) == 3 and 6e6 < math.hypot(*position_m) < 1e7 else ()
 
 
 def _eccentricity_m(line: str) -> list[float]:
-    """Up, east and north. With fewer than three numbers, only their columns tell them apart."""
+    """The offsets up, east and north. Of fewer than three, only the columns tell which is which."""
     words = list(re.finditer(r"\S+", line))
     if len(words) >= 3 and not any(_DECIMAL.fullmatch(word[0]) for word in words[3:]):
         return [_decimal(word[0]) for word in words[:3]]

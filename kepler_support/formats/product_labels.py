@@ -40,7 +40,7 @@ _SHORT_LINES = {
 
 
 def of_name(path: str) -> Line:
-    """By the IGS's long names, or the short ones of before 2022-11-27."""
+    """The line that an IGS long name tells, or a short one of before 2022-11-27."""
     name = Path(path).name.upper()
     if long := _LONG_NAME.match(name):
         return Line(long[1], _LATENCIES.get(long[2], ULTRA_RAPID))
@@ -54,7 +54,7 @@ def of_name(path: str) -> Line:
 
 
 def of_words(comment: str) -> Line:
-    """The quickest latency counts, as centres write "ultra rapid" and "final rapid"."""
+    """The line that a comment tells. Of two latencies, as in "final rapid", the quicker counts."""
     words = set(re.findall("[a-z]+", comment.lower()))
     latencies = {"ultra": ULTRA_RAPID, "rapid": RAPID, "final": FINAL}
     latency = next((latency for word, latency in latencies.items() if word in words), "")

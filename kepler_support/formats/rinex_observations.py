@@ -77,7 +77,7 @@ class _Stamp:
     seconds: float
     power_failed: bool
     line: int
-    sure: int  # how many records; see `sequence.own_records`
+    sure: int  # how many records; see `epoch_order.own_records`
     doubtful: int
     lost: bool
 
@@ -114,7 +114,7 @@ class _Reader:
         self._cut |= not self.lines.peek(1) and headers.END not in labels
 
     def read_epochs(self, lines: Lines) -> None:
-        """Up to the next header lines."""
+        """Read the epochs and events up to the next header lines."""
         header, blocks, records = self.header, Blocks(lines), self._records
         while ahead := lines.peek(2):
             line = ahead[0]
@@ -173,7 +173,7 @@ class _Reader:
         self._note_change(arrives=flag == 3)
 
     def _note_change(self, arrives: bool = False) -> None:
-        """What comes before a file's first epoch counts as its header."""
+        """Add a setup if the station changed. Events before a first epoch count as its header."""
         if len(self._stamps) == len(self._gps_s):
             return
         last, now = self._setups[-1], replace(self.header.station)

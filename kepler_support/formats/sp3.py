@@ -173,7 +173,7 @@ def _orbits(lines: Lines, file: _File, systems: str) -> Sp3 | None:
 
 
 def _record(line: str) -> tuple[float, ...]:
-    """The numbers must fill their fields alike, or one of them is cut or shifted."""
+    """X, Y, Z, the clock and four flags. A number that is cut or shifted is refused."""
     x, y, z, clock = line[4:18], line[18:32], line[32:46], line[46:60]
     if not (_POSITION.fullmatch(line, 4) and 0 < x.find(".") == y.find(".") == z.find(".")):
         raise ValueError

@@ -19,7 +19,7 @@ _EXPLAINED = 0.75  # a jump of the clock, or a turn, leaves most ranges near nei
 
 
 def spliced(times_s: Array, epoch: Array, satellite: Array, values: dict[str, Array]) -> Array:
-    """(E,), from the N records of `Observations`."""
+    """(E,): which epochs hold a later one's ranges, from the N records of `Observations`."""
     found = np.zeros(len(times_s), bool)
     followed = epoch_order.followed_in_step(times_s)
     if followed.all():
@@ -56,7 +56,7 @@ def _leading(flags: Array) -> int:
 
 
 def _holds_later_ranges(ranges_m: Array, own_m: Array, later_m: Array, error_m: float) -> bool:
-    """Each (K,): as read, as the earlier epochs predict, and as the gap's last epoch had them."""
+    """Whether some ranges, (K,), are those predicted for the gap's last epoch, not their own."""
     apart_m = np.abs(later_m - own_m)
     telling = (apart_m > _APART * error_m) & np.isfinite(ranges_m)
     limit_m = error_m + _SLACK * apart_m

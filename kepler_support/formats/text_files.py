@@ -42,7 +42,7 @@ class Origin(NamedTuple):
         return self._replace(line=self.line.filled_from(of_words(comment)))
 
     def with_name(self, path: str) -> "Origin":
-        """A published name is surer than a comment. It also starts with the centre."""
+        """Add the line and centre that a file's name tells. A name is surer than a comment."""
         named = of_name(path)
         centre = self.centre or (Path(path).name[:3] if any(named) else "")
         return self._replace(centre=centre, line=named.filled_from(self.line))
@@ -99,7 +99,7 @@ def satellite_name(text: str) -> str:
 
 
 def kind_of(path: FilePath) -> str | None:
-    """A key of `kinds.KINDS` or "tar", by the file's content however it is packed; or None."""
+    """A key of `file_types.KINDS` or "tar", by the content however it is packed; or None."""
     name = os.fspath(path)
     with ExitStack() as stack:
         start = io.BytesIO(unpacked_start(zip_archives.opened(name, stack), _START_BYTES))
@@ -121,7 +121,7 @@ def is_empty(path: FilePath) -> bool:
 
 
 def files_of_kind(path: FilePath, kind: str) -> list[FilePath]:
-    """Those in a zip of several files that have this key of `kinds.KINDS`, or else the path."""
+    """The files of this kind in a zip of several, or else the path itself."""
     files = zip_archives.files_in(Path(path))
     if len(files) == 1:
         return [path]

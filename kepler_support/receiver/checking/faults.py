@@ -25,7 +25,7 @@ Run: TypeAlias = Callable[[Measurements, bool | str], RunCollector]
 
 _TRIAL_EPOCHS = 150
 SURE, _LIKELY = 5.0, 3.0  # in standard deviations
-# The next four were set by hand, so that no simulated hour of storms and echoes passes for a fault.
+# The next four were set by hand, so that no simulated storm or multipath passes for a fault.
 _FEW_SATELLITES = 6  # with no more than these, a trial's σ is never narrowed
 _UNSEEN = 1.5  # the states take up part of a phase's error, so there is more than innovations show
 _CODES_WEIGHT = 0.5  # the codes bear little on a change since the first epoch
@@ -88,7 +88,7 @@ _TAG_CHANGE = Term("trial_tags", sigma=0.001, walk=_TAG_WALK_MS, code=_per_ms, p
 
 
 def faults_of(run: Run, measurements: Measurements) -> Findings:
-    """At most two trials: what changes from epoch to epoch, and then what is steady."""
+    """Find faults in two trials at most: of what changes between epochs, and what is steady."""
     few = thinned(measurements).assuming(_stormy_levels(measurements.tuning))
     tuning = few.tuning
     is_static = tuning.motion == "static" and not tuning.position_walk_m
@@ -129,7 +129,7 @@ def doubt_of(trial: RunCollector) -> float:
     fit, in_view = fit_of(trial), trial.measurements.heard[trial.solved].sum(axis=1).mean()
     of_codes, of_phases = _CODES_WEIGHT * fit.level("codes"), _UNSEEN * fit.level("phases")
     slow = _UNSEEN * fit.level("slow errors")
-    of_slow_errors = max(slow, slow**2)  # the larger they are, the more hides in the ambiguities
+    of_slow_errors = max(slow, slow**2)  # the larger they are, the more the ambiguities absorb
     least = min(1.0, _FEW_SATELLITES / in_view)
     return float(max(of_codes, of_phases, of_slow_errors, least))
 

@@ -95,7 +95,7 @@ def fit_of(run: RunCollector) -> Fit:
 
 
 def _without_blunders(whitened: Array) -> Array:
-    """A few outliers and slips are the screening's business, and say nothing about the noise."""
+    """Clip the outliers and slips, which are the screening's business and not part of the noise."""
     sizes = np.abs(whitened[np.isfinite(whitened)])
     usual = np.quantile(sizes, _USUAL_SHARE) if len(sizes) else 0.0
     bound = max(CRITICAL_VALUE, _BLUNDER * usual)
@@ -109,7 +109,7 @@ def _scatter(words: str, of: str, whitened: Array, starts: Array) -> Symptom:
 
 
 def _persistence(words: str, of: str, whitened: Array, starts: Array) -> Symptom:
-    """White innovations cancel in a sum, and those of a slow error add up.
+    """How far the innovations add up: white ones cancel in a sum, and those of a slow error do not.
 
     The level is that of the white noise that would average away as slowly.
     """
@@ -130,7 +130,7 @@ def _level(squares: Array, counts: Array) -> float:
 
 
 def _limit(usual: float, samples: float) -> float:
-    """The RMS of few samples strays far from 1 by chance."""
+    """The limit for an RMS: `usual`, or more for few samples, whose RMS strays from 1 by chance."""
     sigma_of_rms = 1 / np.sqrt(2 * max(samples, 1))  # from the χ² distribution
     return float(max(usual, 1 + _CHANCE_SIGMAS * sigma_of_rms))
 

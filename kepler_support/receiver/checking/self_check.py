@@ -30,7 +30,7 @@ _OFTEN_UNFIT, _HIDDEN_M = 0.4, 0.05
 
 
 def judged(run: Run, measurements: Measurements, fix: bool | str) -> Solution:
-    """`run` filters: once as asked, once more after a fault, and once more if noise is left."""
+    """Solve with `run`: once as asked, once more after a fault, and once more if noise is left."""
     result = run(measurements, fix)
     if not result.possible.any():
         return result.solution()
@@ -117,7 +117,7 @@ def _doubt_position(result: RunCollector, unsure_m: float) -> list[Note]:
 
 
 def _doubt_integers(run: RunCollector) -> list[Note]:
-    """Slow errors of centimetres hide in float ambiguities, and show only as fractions of a cycle.
+    """Widen σ if the ambiguities are often far from integers, the only sign of some slow errors.
 
     An antenna without a calibration has that effect too, and σ allows for it already.
     """

@@ -122,14 +122,14 @@ def _days(first_gps_s: float, last_gps_s: float) -> list[date]:
 
 
 def _observed(first_gps_s: float, last_gps_s: float) -> list[date]:
-    """A closing epoch at 24:00 does not make another day necessary."""
+    """The days that were observed. A closing epoch at 24:00 does not add another."""
     if not first_gps_s <= last_gps_s:
         raise ValueError("the last observation must not come before the first")
     return _days(first_gps_s, max(first_gps_s, last_gps_s - REACH_S))
 
 
 def _neighbours(first_gps_s: float, last_gps_s: float) -> Iterator[_Product]:
-    """Those of days that are over, and in the same reference frame."""
+    """The products that help near midnight, of days that are over and in the same frame."""
     observed = _observed(first_gps_s, last_gps_s)
     models = {_antenna_model(day) for day in observed}
     for argument, (before_s, after_s) in _MARGINS_S.items():
@@ -139,7 +139,7 @@ def _neighbours(first_gps_s: float, last_gps_s: float) -> Iterator[_Product]:
 
 
 def _rapid_sources(days: Sequence[date]) -> list[str]:
-    """CODE's are known by their long names only."""
+    """The sources of rapid products for these days. CODE's are known by their long names only."""
     return [source for source in _RAPID if source != "CODE-rapid" or days[0] >= _IGS20_START]
 
 
@@ -168,7 +168,7 @@ def _igs_antennas(days: Sequence[date]) -> str:
 
 
 def _code_antennas(days: Sequence[date]) -> str | None:
-    """Before igs20, CODE made its multi-GNSS products with models of its own."""
+    """The address of CODE's own antenna model, which its multi-GNSS products took before igs20."""
     day = days[len(days) // 2]
     if day >= _IGS20_START:
         return None
@@ -182,7 +182,7 @@ def _cached(urls: Sequence[str], folder: Path) -> list[str]:
 def _from_one_source(
     days: Sequence[date], folder: Path, span: str
 ) -> tuple[str, dict[_Product, Path]]:
-    """The final products are always asked for. Of rapid ones, a set in the cache comes first."""
+    """Fetch the final products, or else one source's rapid ones, of which a cached set is first."""
     # The latest day and the smallest file come first, so that a gap is found at little cost.
     needed = [_Product(day, kind) for day in reversed(days) for kind in reversed(_LONG_NAMES)]
     rapid = _rapid_sources(days)
@@ -248,7 +248,7 @@ def antenna_misfit(first_gps_s: float, last_gps_s: float, path: Path) -> str:
 
 
 def _current_antennas(url: str, days: Sequence[date], folder: Path) -> Path:
-    """A copy from before the observations may lack a satellite that was launched since."""
+    """Fetch the antennas, anew if the copy predates the observations and may lack a satellite."""
     path = file_cache.fetch(url, folder, "antennas")
     copied = datetime.fromtimestamp(path.stat().st_mtime, UTC).date()
     if copied < days[-1] and not _failed_lately(url, folder):

@@ -143,7 +143,7 @@ def _full_disk(error: BaseException) -> OSError | None:
 
 
 def _explained(error: Exception, silent: bool) -> FetchError:
-    """Libraries wrap a fault, or fail again while they close, so the first cause is the one.
+    """The `FetchError` for the first cause, as libraries wrap a fault or fail again on closing.
 
     A server that cannot be reached is not tried again. FTP has one timeout for everything, so
     there a server counts as such if it is `silent`: it has sent nothing of the file.

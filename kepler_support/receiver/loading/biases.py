@@ -60,7 +60,7 @@ def _lookup(known: dict[str, float], signal: str, any_mode: bool) -> float:
 
 
 def _fill_from_neighbours(table_m: Array) -> Array:
-    """Fill spans that lack a bias from the one before, or else the one after. Which were filled."""
+    """Fill spans that lack a bias from the one before, or else after; return which were filled."""
     lacking = np.isnan(table_m)
     for spans in table_m, table_m[::-1]:
         for before, row in pairwise(spans):
@@ -71,7 +71,7 @@ def _fill_from_neighbours(table_m: Array) -> Array:
 def _missing_notes(
     biases: Biases, held: Array, signals: ChosenSignals, estimated: Array
 ) -> list[Note]:
-    """Daily files may end a second before midnight, which is no gap worth a warning."""
+    """Notes on the biases that are lacking. A gap of a second, as before midnight, gets none."""
     long = np.diff(biases.starts_gps_s, append=np.inf) > 1
     seen = np.isfinite(signals.code_m)
     uncovered: Array = (held & long[:, None, None])[biases.span(signals.gps_s)] & seen

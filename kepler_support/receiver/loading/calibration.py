@@ -103,7 +103,7 @@ def calibrate(
     gps_s: float,
     preferred: set[str],
 ) -> tuple[Calibration, list[Note]]:
-    """A satellite without a calibration is left out, unless none has one.
+    """The antennas' patterns. A satellite without any is left out, unless none has one.
 
     Of several calibrations, those of the `preferred` models come first, and then the first file's.
     """

@@ -33,7 +33,7 @@ def mend(signals: ChosenSignals) -> tuple[float, list[Note]]:
 
 
 def _check_sign(signals: ChosenSignals) -> None:
-    """A phase must grow with its range, which changes by hundreds of metres in a second."""
+    """Refuse phases that run against their ranges, which change by hundreds of metres a second."""
     first = np.arange(0, len(signals.gps_s) - 1, 1 + len(signals.gps_s) // 200)
     code_m, phase_m = (of[first + 1] - of[first] for of in (signals.code_m, signals.phase_m))
     opposed = np.abs(phase_m + code_m) < np.abs(phase_m - code_m) / 10
@@ -84,7 +84,7 @@ def _partners(signals: ChosenSignals) -> list[int]:
 
 
 def _row_medians(values: Array) -> Array:
-    """NaN where a row has under two values."""
+    """Each row's median, or NaN where it has under two values."""
     counts = np.isfinite(values).sum(axis=1)
     return np.where(counts > 1, np.sort(values)[np.arange(len(values)), counts // 2], np.nan)
 
@@ -129,7 +129,7 @@ def _hourly_change_m(gps_s: Array, drift_m: Array, beside_m: Array) -> float:
 
 
 def _mend_drift(signals: ChosenSignals) -> tuple[float, list[Note]]:
-    """The best band's code keeps its clock, which the time tags go by. All else follows it."""
+    """Put all codes and phases on the clock of the best band's code, which the time tags go by."""
     found = [_code_drift_m(signals, *pair) for pair in enumerate(_partners(signals))]
     drifting = [band for band, (_, much) in zip(signals.bands, found, strict=True) if much]
     if not drifting:

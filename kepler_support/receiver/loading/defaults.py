@@ -29,12 +29,12 @@ def code_bias_sigma_m(band: str, code_type: str) -> float:
 
 
 def code_noise_m(band: str, interval_s: float) -> float:
-    """At the zenith, for samples this far apart."""
+    """A band's code noise at the zenith, for samples this far apart."""
     return _CODE_NOISE_M[band] * math.sqrt(max(1.0, _MEMORY_S / max(interval_s, 0.01)))
 
 
 def usual_wet_delay_m(site_m: Array, gps_s: float) -> float:
-    """A rough climate: the air is wettest under the summer's sun, and dries towards the poles."""
+    """The wet delay of a rough climate: largest under the summer's sun, and least at the poles."""
     latitude_rad, _, height_m = frames.to_geodetic(site_m)
     day = timescale.day_of_year(np.array([gps_s]))[0]
     wettest_deg = 15 * math.cos(2 * math.pi * (day - 210) / 365.25)
@@ -47,7 +47,7 @@ def tuning(
     bands: Sequence[str], code_noises_m: Sequence[float], interval_s: float, clock_step_s: float,
     calibrated: bool, wet_delay_m: float,
 ) -> Tuning:  # fmt: skip
-    """For measurements `interval_s` apart, and satellite clocks tabulated every `clock_step_s`."""
+    """The levels for epochs `interval_s` apart, and clocks tabulated every `clock_step_s`."""
     # What passes for white phase noise at 30 s is mostly multipath, which faster samples share.
     shared = max(0.0, 1 - interval_s / _MEMORY_S)
     humid_m = max(wet_delay_m, 0.12)  # the wetter the air, the more it changes

@@ -140,7 +140,7 @@ def _check_one_receiver(before: Stretch, after: Stretch, found: Passage) -> None
 
 
 def _receiver_notes(old: Station, new: Station, when: str) -> list[Note]:
-    """A new receiver on the same marker starts new ambiguities."""
+    """An alarm if another receiver takes over, which starts new ambiguities."""
     numbers = [receivers.stated(s.receiver_serial) for s in (old, new)]
     if not all(numbers) or numbers[0] == numbers[1]:
         return []

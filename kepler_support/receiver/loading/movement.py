@@ -81,7 +81,7 @@ def passage(
 
 
 def stands_still(track: Track, span: slice) -> bool:
-    """Whether the phases show that, from the epoch before the span to its end."""
+    """Whether the phases show no move, from the epoch before the span to its end."""
     epochs = _usable(track, max(span.start - 1, 0), span.stop)
     if not 1 < len(epochs) <= _MOST_EPOCHS:
         return False
@@ -192,13 +192,13 @@ def _free_of_ionosphere(products: Products, phase_m: Array) -> Array:
 
 
 def _median(values: Array, axis: int) -> Array:
-    """Of what is not NaN, if there is any. The axis is kept."""
+    """The median of what is not NaN, if there is any. The axis is kept."""
     counts = np.isfinite(values).sum(axis=axis, keepdims=True)
     return np.take_along_axis(np.sort(values, axis=axis), counts // 2, axis=axis)
 
 
 def _squares(step_m: Array, sigma_m: Array) -> Array:
-    """In σ, of the satellites that have a step. A slip on one of them counts only so much."""
+    """The satellites' squared steps in σ, capped so that one slip counts only so much."""
     squares = ((step_m - _median(step_m, axis=0)) / sigma_m) ** 2
     return np.asarray(np.minimum(squares[np.isfinite(step_m)], _OUTLIER))
 
@@ -227,7 +227,7 @@ def _is_displacement(steps: _Steps, i: int) -> bool:
 
 
 def _by_codes(track: Track, before: slice, after: slice) -> Verdict:
-    """They show only many metres."""
+    """What the codes say happened between two spans. They show only moves of many metres."""
     sides = [_usable(track, span.start, span.stop) for span in (before, after)]
     if min(map(len, sides)) < _LEAST_REACH:
         return Verdict.UNKNOWN

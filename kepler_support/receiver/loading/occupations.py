@@ -39,7 +39,7 @@ def mount_text(station: Station) -> str:
 def in_order(
     files: Sequence[Observations], overrides: Overrides
 ) -> tuple[list[Stretch], list[Note]]:
-    """Each lasts until the next begins. One that lies within another is merged into that."""
+    """The stretches in order, each until the next begins. One within another is merged into it."""
     found = [stretch for file in files for stretch in _of_file(file, overrides)]
     found.sort(key=lambda stretch: (stretch.first_gps_s, -stretch.last_gps_s))
     stretches = found[:1]
@@ -74,7 +74,7 @@ def _of_file(file: Observations, overrides: Overrides) -> list[Stretch]:
 
 
 def _completed(station: Station, other: Station) -> Station:
-    """What a header leaves blank of the antenna is no change."""
+    """The station with `other`'s antenna and height where its own header leaves them blank."""
     if not station.antenna.strip():
         station = replace(station, antenna=other.antenna, serial=other.serial)
     if not station.has_height:
@@ -98,7 +98,7 @@ def _merged(outer: Stretch, inner: Stretch) -> Stretch:
 def _with_last_word(
     stretch: Stretch, file: Observations, overrides: Overrides
 ) -> tuple[Stretch, list[Note]]:
-    """An event after the last epoch has no epochs of its own, so it can only be a correction."""
+    """Correct the stretch by an event after the last epoch, which has no epochs of its own."""
     setup = file.setups[-1]
     station = _completed(overrides.applied_to(setup.station), stretch.station)
     trails = setup.first_epoch == len(file.gps_s) and not setup.opens_file

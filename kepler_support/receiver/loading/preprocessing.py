@@ -90,7 +90,7 @@ def _robust_positions(
 def _solve_codes(
     products: Products, gps_s: Array, code_m: Array, blocks: Sequence[str]
 ) -> CodeSolution:
-    """`blocks` gives each satellite's make; old GPS satellites yaw freely in the Earth's shadow."""
+    """Solve each epoch by its codes. `blocks` tells the satellites that yaw freely in eclipse."""
     yaws_in_shadow = np.array([block in ("BLOCK II", "BLOCK IIA", "BLOCK IIF") for block in blocks])
     parts = []
     for part in block_slices(len(gps_s), _BLOCK):

@@ -127,7 +127,7 @@ class _Merits(NamedTuple):
         )
 
     def among_lines(self) -> tuple[float, ...]:
-        """In order of weight. A line borrows no clocks, so its own come before phase biases."""
+        """The key that ranks lines. They borrow no clocks, so own ones come before phase biases."""
         share = 1.0 if self.served_share > _WHOLE else round(self.served_share, 2)
         return (
             share, self.orbit_share > 0, self.latency > 0, self.systems, self.clock_share > 0,
@@ -135,7 +135,7 @@ class _Merits(NamedTuple):
         )  # fmt: skip
 
     def among_centres(self) -> tuple[float, ...]:
-        """Likewise. A centre may borrow clocks, but makes integers only with its own biases."""
+        """The key that ranks centres. They may borrow clocks, but need own biases for integers."""
         return (
             round(self.orbit_share, 1), self.latency > 0, self.integers,
             round(self.clock_share, 1), self.latency, self.clock_share,
@@ -143,14 +143,14 @@ class _Merits(NamedTuple):
 
 
 def cover(products: Sequence[Product], kind: str, gps_s: Array) -> float:
-    """The share of the epochs."""
+    """The share of the epochs that products of this kind span."""
     return float(np.any([p.spans(gps_s) for p in _of_kind(products, kind)], axis=0).mean())
 
 
 def of_best_centre(
     found: Sequence[Product], gps_s: Array
 ) -> tuple[list[Product], dict[Product, Note]]:
-    """Another centre's clocks or biases serve only where the best centre has none."""
+    """The best centre's products, others' of a kind that it lacks, and why the rest are unused."""
     sets, unused = one_for_each_centre(found, gps_s)
 
     def merit(centre: str) -> tuple[float, ...]:
@@ -189,7 +189,7 @@ def one_for_each_centre(
 
 
 def _codes_stand_in(product: Product, chosen: Sequence[Product]) -> bool:
-    """Biases of codes alone hardly depend on the solution, and are better than none."""
+    """Whether it has only code biases, which suit any solution, and the chosen set has none."""
     return product.kind == "biases" and not product.integers and not _of_kind(chosen, "biases")
 
 
@@ -212,13 +212,13 @@ def _best_sets(products: Sequence[Product], gps_s: Array) -> list[Product]:
 
 
 def _overlaps(product: Product, gps_s: Array) -> bool:
-    """By more than the midnight that two days' files share."""
+    """Whether it spans any of these epochs, beyond the midnight that two days' files share."""
     start_s, end_s = product.span_s
     return bool(np.any((start_s + REACH_S < gps_s) & (gps_s < end_s - REACH_S)))
 
 
 def _best_set(products: Sequence[Product], gps_s: Array) -> list[Product]:
-    """A file that does not tell its line may be of any."""
+    """The products of the best line. A file that does not tell its line may be of any."""
     campaigns = sorted({product.line.campaign for product in products} | {""})
     sets = []
     for campaign, latency in itertools.product(campaigns, _WORST_FIRST):
@@ -230,7 +230,7 @@ def _best_set(products: Sequence[Product], gps_s: Array) -> list[Product]:
 
 
 def _merit(members: Sequence[Product], gps_s: Array) -> tuple[float, ...]:
-    """Files that the set would lose as rivals earn it nothing."""
+    """The key that ranks a set. Files that it would lose as rivals earn it nothing."""
     rivals = _rivals(members, gps_s)
     return _Merits.of([p for p in members if p not in rivals], gps_s).among_lines()
 
@@ -281,7 +281,7 @@ def _rivals(products: Sequence[Product], gps_s: Array) -> dict[Product, Note]:
 
 
 def _contradict(one: Product, other: Product) -> bool:
-    """Neighbouring days may share some hours, and ultra-rapid files follow each other in steps."""
+    """Whether two files differ for much the same time. Successive ultra-rapid ones may do so."""
     (start_s, end_s), (other_start_s, other_end_s) = one.span_s, other.span_s
     shared_s = min(end_s, other_end_s) - max(start_s, other_start_s)
     if shared_s <= min(end_s - start_s, other_end_s - other_start_s) / 2:

@@ -146,7 +146,7 @@ def _predictions(
     flags: Mapping[str, Series], paths: Sequence[FilePath], signals: ChosenSignals,
     serves_clocks: bool,
 ) -> list[Note]:  # fmt: skip
-    """Of the records next to the epochs in which each satellite was observed."""
+    """Alarms for predicted orbits or clocks next to the epochs in which a satellite was seen."""
     found: dict[str, list[str]] = {"orbits": [], "clocks": []}
     for k, name in enumerate(signals.satellites):
         if name in flags and flags[name].values.any():
@@ -166,7 +166,7 @@ def _predictions(
 
 
 def _join_days(tables: Sequence[Mapping[str, Series]]) -> tuple[dict[str, Series], list[float]]:
-    """Each day's clocks are a solution of their own, and jump by centimetres at midnight."""
+    """Join the days' clocks, and say when they restart: at midnight they jump by centimetres."""
     starts_s = [min((s.gps_s[0] for s in table.values()), default=0.0) for table in tables]
     midnights_s = sorted({s for s in starts_s if s % DAY_S == 0 and s > min(starts_s)})
 

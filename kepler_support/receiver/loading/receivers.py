@@ -24,7 +24,7 @@ def stated(words: str) -> str:
 
 
 def same_marker(a: Station, b: Station) -> bool:
-    """Both are named, and alike. WTZZ00DEU is the long form of WTZZ."""
+    """Whether both are named, and alike. WTZZ00DEU is the long form of WTZZ."""
     short, long = sorted((stated(a.marker), stated(b.marker)), key=len)
     is_long_form = len(long) == 9 and long[4:6].isdigit() and long[6:].isalpha()
     return bool(short) and (short == long or (is_long_form and short == long[:4]))
@@ -64,7 +64,7 @@ def differences(a: Station, b: Station) -> list[str]:
 
 
 def places_apart(a: Station, b: Station) -> list[str]:
-    """By itself this proves nothing: a rover moves, and such positions can be far off."""
+    """Words on how far the headers' positions differ. That is no proof: they can be far off."""
     if not (a.approximate_m and b.approximate_m):
         return []
     apart_m = math.dist(a.approximate_m, b.approximate_m)
@@ -147,7 +147,7 @@ def _records(part: _Part, at_s: Array) -> tuple[Array, Array]:
 
 
 def _disagree(a: _Part, b: _Part, shared_s: Array) -> bool:
-    """In codes and in phases: a converter may smooth the first, or add cycles to the second."""
+    """Whether codes and phases both differ, as a converter may smooth codes or add cycles."""
     at_s = shared_s[:: 1 + len(shared_s) // _COMPARED_EPOCHS]
     (rows_a, keys_a), (rows_b, keys_b) = _records(a, at_s), _records(b, at_s)
     _, in_a, in_b = np.intersect1d(keys_a, keys_b, return_indices=True)

@@ -110,7 +110,7 @@ def _unpaired_text(files: Sequence[Observations], systems: Iterable[str]) -> str
 def _choose_bands(
     files: Sequence[Observations], systems: str, wanted: Sequence[str] | None
 ) -> tuple[tuple[str, ...], list[Note]]:
-    """A system with under two bands is left out, if another remains."""
+    """The bands to use. A system with under two is left out, if another remains."""
     held = {letter: list[str]() for letter in systems}
     for name, band in BANDS.items():
         if band.system in held and any(
@@ -183,7 +183,7 @@ def _half_cycles(
 
 
 def _many_slips(bands: Sequence[str], phase_m: Array, slip: Array) -> list[Note]:
-    """The first phase of an arc may well be flagged, and does not count."""
+    """A note on bands with many slip flags. That on an arc's first phase does not count."""
     goes_on = np.isfinite(phase_m[1:]) & np.isfinite(phase_m[:-1])
     share = (slip[1:] & goes_on).sum(axis=(0, 1)) / np.maximum(goes_on.sum(axis=(0, 1)), 1)
     if not (many := share > _MANY_SLIPS).any():

@@ -79,7 +79,7 @@ def _misfit_m(found: code_position.CodePositions) -> float:
 
 
 def _tags_ahead_s(products: Products, gps_s: Array, code_m: Array) -> float:
-    """Gauss-Newton on the one shift of all tags; zero unless that removes most of the misfit."""
+    """The one shift of all tags, by Gauss-Newton; zero unless it removes most of the misfit."""
     found, ahead_s = _fit(products, gps_s, code_m), 0.0
     if (before_m := _misfit_m(found)) < _MISFIT_M:
         return 0.0

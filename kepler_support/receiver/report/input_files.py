@@ -76,7 +76,7 @@ class Inputs:
             self._refuse(path, error)
 
     def _set_aside_unreadable_antennas(self) -> None:
-        """Such as ANTEX 2.0, if another file can serve. Otherwise their error stands."""
+        """Set aside files such as ANTEX 2.0 if another can serve. Otherwise their error stands."""
         given, errors = self.used["antennas"], {}
         for path in given if len(given) > 1 else []:
             try:
@@ -171,7 +171,7 @@ def _is_code_mgex(product: Product) -> bool:
 
 
 def _fetch(found: Sequence[Product], gps_s: Array) -> tuple[list[tuple[str, Path]], list[Note]]:
-    """What is missing. Products that were given can stand in if the archives fail."""
+    """Download the missing products. Those that were given can stand in if the archives fail."""
     chosen, _ = of_best_centre(found, gps_s)
     whole = min(cover(chosen, "orbits", gps_s), cover(chosen, "clocks", gps_s)) > 0.95
     if whole and any(product.integers for product in chosen):
@@ -188,7 +188,7 @@ def _fetch(found: Sequence[Product], gps_s: Array) -> tuple[list[tuple[str, Path
 
 
 def _files(given: Iterable[str]) -> list[Path]:
-    """Each once, and in an order that does not depend on the order given."""
+    """The files that the words name, each once, in an order that does not depend on theirs."""
     found: dict[Path, Path] = {}
     for word in given:
         for path in (Path(match).expanduser() for match in matching(word)):

@@ -231,7 +231,7 @@ class Outcome:
 
 
 def can_weight(measurements: Measurements) -> bool:
-    """It takes two satellites with usable phase biases on two bands."""
+    """Whether two satellites have usable phase biases on two bands, as weighted integers need."""
     fixable = measurements.products.biases.fixable.any(axis=0)
     return bool(np.count_nonzero(fixable.sum(axis=1) > 1) > 1)
 

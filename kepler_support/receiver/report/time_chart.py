@@ -38,7 +38,7 @@ def _step_s(span_s: int) -> int:
 
 
 def _label(gps_s: int, step_s: int, one_day: bool) -> str:
-    """Over several days, each midnight shows its date."""
+    """A tick's time of day. Over several days, each midnight shows its date instead."""
     when = timescale.calendar(gps_s)
     if gps_s % DAY_S == 0 and not one_day:
         return f"{when:%m-%d}"

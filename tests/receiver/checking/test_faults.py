@@ -67,7 +67,7 @@ def receiver(files, tmp_path):
     return Receiver(files, tmp_path)
 
 
-def assert_honest(solution, within_m):
+def assert_consistent(solution, within_m):
     """Near the truth in the end, with a σ that is neither too small nor useless."""
     error_m, sigma_m = solution.error_size_m(), frames.length(solution.position_sigma_m)
     assert error_m[-1] < within_m and error_m[-1] < 2.5 * sigma_m[-1] < 10 * within_m
@@ -76,7 +76,7 @@ def assert_honest(solution, within_m):
 def test_a_sound_receiver_raises_no_alarm(receiver):
     solution, alarms = receiver.solve()
     assert not alarms
-    assert_honest(solution, 0.02)
+    assert_consistent(solution, 0.02)
 
 
 @pytest.mark.parametrize(
@@ -87,28 +87,28 @@ def test_a_sound_receiver_raises_no_alarm(receiver):
 def test_time_tags_that_disagree_with_the_ranges(receiver, ahead_s, words):
     solution, alarms = receiver.solve(receiver.text(gps_s=receiver.data.gps_s + ahead_s))
     assert re.search(f"fault of timing.*{words}", alarms)
-    assert_honest(solution, 0.03)
+    assert_consistent(solution, 0.03)
 
 
 def test_time_tags_that_drift(receiver):
     gps_s = receiver.data.gps_s + 0.002 * receiver.data.time_s / 3600
     solution, alarms = receiver.solve(receiver.text(gps_s=gps_s))
     assert re.search("fault of timing.*drifts", alarms)
-    assert_honest(solution, 0.1)
+    assert_consistent(solution, 0.1)
 
 
 def test_time_tags_that_jump_by_a_millisecond(receiver):
     gps_s = receiver.data.gps_s + 0.001 * (receiver.data.time_s > 2000)
     solution, alarms = receiver.solve(receiver.text(gps_s=gps_s))
     assert re.search("fault of timing.*jumps", alarms)
-    assert_honest(solution, 0.1)
+    assert_consistent(solution, 0.1)
 
 
 def test_a_fault_of_timing_that_is_only_likely_widens_sigma(receiver):
     """Seven satellites cannot tell a millisecond from bad weather."""
     solution, alarms = receiver.solve(receiver.text(gps_s=receiver.data.gps_s + 0.0008), system="E")
     assert "without proving it" in alarms and "fault of timing" not in alarms
-    assert_honest(solution, 2.0)
+    assert_consistent(solution, 2.0)
 
 
 def test_time_tags_that_leap_cost_only_the_epochs_after(receiver):
@@ -125,7 +125,7 @@ def test_one_systems_codes_are_milliseconds_too_long(receiver, system):
     solution, alarms = receiver.solve(system=system)
     size_ms = re.search(r"fault of timing.*[-+]([\d.]+) ms", alarms)[1]
     assert float(size_ms) == pytest.approx(5, abs=0.3)
-    assert_honest(solution, 0.05)
+    assert_consistent(solution, 0.05)
 
 
 @pytest.mark.parametrize("speed_m_s", [0.001, -0.05, 30])
@@ -133,14 +133,14 @@ def test_code_and_phase_on_two_clocks(receiver, speed_m_s):
     receiver.phase_m += speed_m_s * receiver.time_s
     solution, alarms = receiver.solve()
     assert "code and phase drift apart" in alarms and not solution.rejected.any()
-    assert_honest(solution, 0.02)
+    assert_consistent(solution, 0.02)
 
 
 def test_kilometres_between_the_codes_of_two_bands(receiver):
     receiver.code_m[..., [1, 3]] -= [2345, -800]
     solution, alarms = receiver.solve()
     assert re.search(r"E5a -2,34\d m from E1, L2 \+[78]\d\d m from L1", alarms)
-    assert_honest(solution, 0.02)
+    assert_consistent(solution, 0.02)
 
 
 def test_a_missing_antenna_height_widens_the_heights_sigma(receiver):
@@ -157,7 +157,7 @@ def test_half_cycle_flags_on_every_phase_leave_the_solution_float(receiver):
     solution, alarms = receiver.solve(f"{header}END OF HEADER{flagged}")
     assert "half a cycle" in alarms
     assert np.array_equal(solution.position_m, solution.float_position_m)
-    assert_honest(solution, 0.06)
+    assert_consistent(solution, 0.06)
 
 
 def solve_on_a_track(receiver, away_m):
@@ -180,7 +180,7 @@ def solve_on_a_track(receiver, away_m):
 def test_a_static_run_of_an_antenna_that_moves(receiver, away_m):
     solution, alarms = solve_on_a_track(receiver, away_m(receiver.data.time_s))
     assert "does not stand still" in alarms and "timing" not in alarms
-    assert_honest(solution, 0.1)
+    assert_consistent(solution, 0.1)
 
 
 def test_a_static_run_of_a_fast_vehicle(tmp_path):
@@ -200,14 +200,14 @@ def test_motion_and_noise_together_take_three_passes(receiver, monkeypatch):
     solution, alarms = solve_on_a_track(receiver, 3.6 * np.sin(receiver.data.time_s / 500))
     assert re.search("does not stand still.*phases scattered too widely", alarms)
     assert passes == [61, 21, 21, 61, 61]
-    assert_honest(solution, 0.5)
+    assert_consistent(solution, 0.5)
 
 
 def test_noisy_phases_widen_sigma(receiver):
     receiver.phase_m += np.random.default_rng(0).normal(0, 0.02, receiver.phase_m.shape)
     solution, alarms = receiver.solve(system="E")
     assert re.search(r"phases scattered too widely.* [5-9]\.\d for the phases", alarms)
-    assert_honest(solution, 0.3)
+    assert_consistent(solution, 0.3)
 
 
 def test_a_restless_ionosphere_is_a_note_and_no_alarm(receiver):
@@ -217,7 +217,7 @@ def test_a_restless_ionosphere_is_a_note_and_no_alarm(receiver):
     receiver.phase_m -= delay_m
     solution, alarms = receiver.solve()
     assert not alarms and re.search("parted too quickly.*for the ionosphere", solution.notes[0])
-    assert_honest(solution, 0.03)
+    assert_consistent(solution, 0.03)
 
 
 def test_what_no_noise_level_covers_is_not_to_be_trusted(receiver):
@@ -251,7 +251,7 @@ def test_slow_errors_of_the_products_show_in_the_integers(receiver):
     receiver.lengthen(0.04 * np.sin(receiver.time_s / 5000 + phases))
     solution, alarms = receiver.solve()
     assert "far from whole numbers" in alarms
-    assert_honest(solution, 0.15)
+    assert_consistent(solution, 0.15)
 
 
 def test_a_system_of_nonsense_is_left_out_or_refused(receiver):
@@ -259,7 +259,7 @@ def test_a_system_of_nonsense_is_left_out_or_refused(receiver):
     receiver.lengthen((wrong_m * receiver.galileo)[:, None])
     solution, alarms = receiver.solve()
     assert "Galileo is left out" in alarms
-    assert_honest(solution, 0.03)
+    assert_consistent(solution, 0.03)
     with pytest.raises(ValueError, match="0 of those have codes that agree with the orbits"):
         receiver.load(system="E")
 
@@ -267,7 +267,7 @@ def test_a_system_of_nonsense_is_left_out_or_refused(receiver):
 def test_a_weak_system_is_named_and_blocks_no_other(receiver):
     steady = np.flatnonzero(receiver.data.observed[..., 1].all(axis=0))[:3]
     receiver.phase_m[:, np.setdiff1d(np.arange(len(receiver.galileo)), steady), 1] = np.nan
-    assert_honest(receiver.solve()[0], 0.03)
+    assert_consistent(receiver.solve()[0], 0.03)
     with pytest.raises(ValueError, match=r'at most 3 at once.*4 are needed.*system="GE"'):
         receiver.solve(system="E")
 
@@ -275,7 +275,7 @@ def test_a_weak_system_is_named_and_blocks_no_other(receiver):
 def test_the_default_system_is_missing(receiver):
     receiver.code_m[:, receiver.galileo] = receiver.phase_m[:, receiver.galileo] = np.nan
     assert "Galileo is left out: it has code and phase on no band" in receiver.load().notes
-    assert_honest(receiver.solve()[0], 0.03)
+    assert_consistent(receiver.solve()[0], 0.03)
     with pytest.raises(ValueError, match='pass system="G"'):
         receiver.load(system="E")
 
