@@ -109,7 +109,7 @@ def navigation_lines(products: Products, gps_s: Array) -> Iterator[str]:
             position[e, k], velocity[e, k]
         )
         issue, gps = e % 256, products.satellites[k][0] == "G"
-        faster = (np.sqrt(GM_M3_S2) - np.sqrt(_GPS_GM_M3_S2)) / a**1.5 * gps
+        faster = (np.sqrt(GM_M3_S2) - np.sqrt(_GPS_GM_M3_S2)) / a**1.5 if gps else -0.0
         node = (node + EARTH_RATE_RAD_S * toe + np.pi) % (2 * np.pi) - np.pi
         when = f"{products.satellites[k]} {timescale.calendar(gps_s[e]):%Y %m %d %H %M %S}"
         yield when + _numbers([offset_s[e, k], drift[e, k], 0])
@@ -119,8 +119,8 @@ def navigation_lines(products: Products, gps_s: Array) -> Iterator[str]:
             [toe, 0, node, 0],
             [inclination, 0, perigee, 0],
             [0, 1 if gps else 517, week, 0],  # 517: Galileo's I/NAV message
-            [2, 0, 0, issue * gps],
-            [toe, 4 * gps],
+            [2, 0, 0, issue if gps else 0],
+            [toe, 4 if gps else 0],
         ):
             yield "    " + _numbers(row)
 
