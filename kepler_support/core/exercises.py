@@ -39,9 +39,9 @@ def check(
     answer, expected: numbers, arrays, texts or bools, or tuples of them. None is no answer yet. An
         answer may be a function without arguments, so that an error in it gets a reply too.
         To hide the expected value from a glance, give "sealed:" and then its `repr` in base64.
-    hint: for a wrong answer. A wrong shape or type is named besides.
+    hint: for a wrong answer. It follows "Hint:". A wrong shape or type is named besides.
     within: numbers may be off by this share of the largest expected one, in each part of a tuple.
-    mistakes: a dict from typical wrong answers to hints of their own.
+    mistakes: a dict from typical wrong answers to the words that name their cause.
     meaning: what a right answer shows. It follows the "Right."
 
     >>> kp.check(0.19, 0.1903, hint="Divide the speed of light by the frequency.")
@@ -53,22 +53,23 @@ def check(
         try:
             answer = answer()
         except Exception as error:  # the reader's own code
-            return Reply(False, f"Not yet. Your code raised {_named(error)}. {hint}")
+            return Reply(False, f"Not yet. Your code raised {named(error)}. Hint: {hint}")
     if any(part is None for part in (answer if isinstance(answer, tuple) else [answer])):
         return Reply(False, NO_ANSWER)
     if _agree(answer, expected, within):
         return Reply(True, f"Right. {meaning}".strip())
     near = max(within, 0.005)  # a typical mistake may be typed in rounded
     known = (words for wrong, words in (mistakes or {}).items() if _agree(answer, wrong, near))
-    return Reply(False, f"Not yet. {_misfit(answer, expected)}{next(known, hint)}")
+    advice = next(known, f"Hint: {hint}")
+    return Reply(False, f"Not yet. {_misfit(answer, expected)}{advice}")
 
 
-def _named(error: Exception) -> str:
+def named(error: Exception) -> str:
     return f"{type(error).__name__}: {str(error).strip().rstrip('.')}"
 
 
 def _numbers(value: Any) -> Any:
-    """As an array without axes of length 1, or None if it is no such thing."""
+    """The value as an array without axes of length 1, or None if it is no such thing."""
     try:
         return None if np.iscomplexobj(value) else np.squeeze(np.asarray(value, float))
     except (TypeError, ValueError, OverflowError):
