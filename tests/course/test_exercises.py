@@ -21,7 +21,7 @@ MISTAKES = {
     "lines_of_sight": [
         ("sight_m = receiver_m - satellite_m", "satellite_m -= receiver_m; sight_m = -satellite_m", "changes its argument satellite_m"),
         ("receiver_m - satellite_m", "satellite_m - receiver_m", "e is wrong: it points the wrong way"),
-        ("np.arcsin(-e @ up)", "np.degrees(np.arcsin(-e @ up))", "e is right. The elevation is 57.3 times too large: degrees?"),
+        ("np.arcsin(-e @ up)", "np.degrees(np.arcsin(-e @ up))", "e is right. The elevation is wrong: it is in degrees"),
         ("np.arcsin(-e @ up)", "np.arcsin(e @ up)", "The elevation has the wrong sign"),
         ("np.arcsin(-e @ up)", "-e @ up", "that is its sine"),
         ("arcsin", "arccos", "angle from the zenith"),

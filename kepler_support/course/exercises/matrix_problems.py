@@ -15,23 +15,20 @@ _COLUMNS = {
     "position": ("The position's", "Each row holds its satellite's e."),
     "clock": ("The clock's", "The clock enters every measurement with a 1."),
     "tropo": ("The troposphere's", "Each row holds its satellite's `tropo`."),
-    "iono": (
-        "The ionosphere's",
-        "A satellite's own column holds q² · slant: plus on the codes, and minus on the phases.",
-    ),
+    "iono": ("The ionosphere's", "Column 5 + k holds q² · slant: + on codes, - on phases."),
     "ambiguity": (
         "The ambiguities'",
-        "Only the phases have them: satellite k on band m has its wavelength in column m K + k.",
+        "The phase of satellite k on band m has its wavelength in column 5 + K + m K + k.",
     ),
     "multipath": (
         "The multipath's",
-        "Only the codes have it: satellite k on band m has a 1 in column m K + k.",
+        "The code of satellite k on band m has a 1 in column 5 + K + M K + m K + k.",
     ),
 }
 
 
 def scenarios() -> tuple[kp.Scenario, kp.Scenario]:
-    """They differ in place, satellites, bands and times. No satellite rises or sets in either."""
+    """Two cases that differ in place, satellites, bands and times. No satellite rises or sets."""
     return (
         kp.Scenario(start_s=7200, duration_s=120, interval_s=2),
         kp.Scenario(
@@ -63,6 +60,8 @@ def lines_of_sight() -> Iterator[Problem]:
             "it is in east, north and up. Keep it in X, Y and Z.": e @ kp.local_axes(receiver_m).T,
         }
         of_elevation = {
+            "it is in degrees. Return radians.": np.degrees(elevation_rad),
+            "it was in radians already. Do not convert it.": np.radians(elevation_rad),
             "that is its sine. Take np.arcsin.": np.sin(elevation_rad),
             "that is the angle from the zenith. Take arcsin, and not arccos.": (
                 np.pi / 2 - elevation_rad
@@ -74,11 +73,8 @@ def lines_of_sight() -> Iterator[Problem]:
         }
         values = (
             Value("e", e, "Subtract the satellites from the receiver, and scale each row.", of_e),
-            Value(
-                "the elevation", elevation_rad, "Its sine is the part of -e that points up.",
-                of_elevation,
-            ),
-        )  # fmt: skip
+            Value("the elevation", elevation_rad, "Its sine is the up part of -e.", of_elevation),
+        )
         given = {"receiver_m": receiver_m, "satellite_m": satellite_m}
         yield Problem(f"{count} satellites seen from {scenario.latitude_deg:.0f}°", given, values)
 
@@ -96,11 +92,11 @@ def design() -> Iterator[Problem]:
 
 
 def _fault_of_H(H: Array, layout: Layout, given: Array) -> str:
+    """Which blocks of the `given` matrix differ from H, and how."""
     halves = dict(zip(("codes", "phases"), np.split(np.arange(len(H)), 2), strict=True))
     position, right_position = given[:, :3], H[:, :3]
-    if not np.allclose(position, right_position, 0, 1e-4) and "places" in how_off(
-        position, right_position
-    ):
+    is_permuted = np.allclose(np.sort(position, axis=0), np.sort(right_position, axis=0), 0, 1e-4)
+    if is_permuted and not np.allclose(position, right_position, 0, 1e-4):
         return (
             "H's rows are in another order. All codes come first, band by band: satellite k on"
             " band m has the row m K + k. Its phase is M K rows further down."
@@ -118,12 +114,13 @@ def _fault_of_H(H: Array, layout: Layout, given: Array) -> str:
             where = f" in the {wrong[0]}' rows" if len(wrong) == 1 else ""
             noun = "columns" if len(columns) > 1 else "column"
             how = how_off(given[block], H[block], len(columns) > 1)
-            faults.append(f"{whose} {noun} {how}{where}. {rule}")
+            faults.append(f"{whose} {noun} {how}{where}. Hint: {rule}")
     return " ".join(faults[:2]) + (" The rest of H is right." if len(faults) < 3 else "")
 
 
 def transformation() -> Iterator[Problem]:
-    for scenario, ref in zip(scenarios(), (2, 4), strict=True):
+    paper, other = scenarios()
+    for scenario, ref in (paper, 2), (other, 4), (paper, 0):
         first = kp.simulate(scenario)[:1]
         layout = kp.state_layout(first, first.satellites[ref])
         T, wavelengths_m = kp.transformation(layout), kp.wavelengths_m(first.bands)
@@ -137,6 +134,7 @@ def transformation() -> Iterator[Problem]:
 
 
 def _fault_of_T(T: Array, layout: Layout, given: Array) -> str:
+    """Which blocks of rows of the `given` matrix differ from T, and how."""
     if sorted(given.round(6).tolist()) == sorted(T.round(6).tolist()):
         return (
             "T has the right rows in another order: the position, the band clocks, the air, ΔN and"
@@ -152,17 +150,12 @@ def _fault_of_T(T: Array, layout: Layout, given: Array) -> str:
     }
     edges = np.cumsum([count for count, _ in blocks.values()])[:-1]
     faults = []
-    for (whose, (_, rule)), rows in zip(
-        blocks.items(), np.split(np.arange(len(T)), edges), strict=True
-    ):
-        yours, right = given[rows], T[rows]
+    pairs = zip(np.split(given, edges), np.split(T, edges), strict=True)
+    for (whose, (_, rule)), (yours, right) in zip(blocks.items(), pairs, strict=True):
         if np.allclose(yours, right, 0, 1e-6):
             continue
-        how, shift, right_shift = (
-            how_off(yours, right, True),
-            yours[:, reference],
-            right[:, reference],
-        )
+        how = how_off(yours, right, True)
+        shift, right_shift = yours[:, reference], right[:, reference]
         if np.allclose(np.delete(yours - right, reference, axis=1), 0, 0, 1e-6):
             if not shift.any():
                 how = "lack their shift"
@@ -170,12 +163,12 @@ def _fault_of_T(T: Array, layout: Layout, given: Array) -> str:
                 how = "have a shift of the wrong sign"
             elif np.allclose(shift, np.sign(right_shift)):
                 how = "lack the wavelength in their shift"
-        faults.append(f"{whose} rows {how}. {rule}")
+        faults.append(f"{whose} rows {how}. Hint: {rule}")
     return " ".join(faults[:2]) + (" The rest of T is right." if len(faults) < 3 else "")
 
 
 def second_order() -> Iterator[Problem]:
-    for megahertz in [1575.42, 1191.795], [1278.75, 2492.028, 1176.45]:
+    for megahertz in [1278.75, 2492.028, 1176.45], [1575.42, 1191.795]:
         frequency_hz = 1e6 * np.array(megahertz)
         ratio = 1575.42e6 / frequency_hz
         values = []
