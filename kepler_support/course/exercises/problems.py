@@ -8,13 +8,12 @@ import numpy as np
 
 from kepler_support.core.constants import Array
 
-_FACTORS = {180 / np.pi: "degrees?", np.pi / 180: "it is in radians already."}
-
 
 @dataclass(frozen=True)
 class Value:
     """One of the things that a function returns.
 
+    hint: general advice, for a wrong answer that equals no known mistake's.
     mistakes: what typical mistakes give in its place, by the words that name them.
     explain: says more of a wrong answer of the right shape than `how_off` can.
     """
@@ -35,32 +34,33 @@ class Value:
         tolerance = 1e-5 * np.abs(self.right).max() if self.tolerance is None else self.tolerance
         return given.shape == other.shape and bool((np.abs(given - other) <= tolerance).all())
 
-    def fault(self, answer: Any) -> str:
-        """In a sentence or two; empty if the answer is right."""
-        name = self.subject
+    def fault(self, answer: Any, needs_array: bool) -> str:
+        """What is wrong with the answer, in a sentence or two; empty if it is right."""
+        name, shape, hint = self.subject, self.right.shape, f"Hint: {self.hint}"
+        if answer is None:
+            return f"{name} is still None. {hint}"
+        found = f"{name} has the type {type(answer).__name__}."
+        if needs_array and type(answer) is not np.ndarray:
+            return f"{found} Return a plain np.array of the shape {shape}, as other parts need."
         try:
-            given = np.asarray(answer.toarray() if hasattr(answer, "toarray") else answer, float)
+            given = np.asarray(answer, float)
         except (TypeError, ValueError):
-            return f"{name} must be an array of numbers, and yours is a {type(answer).__name__}."
-        if np.squeeze(given).shape == self.right.shape:
-            given = np.squeeze(given)
+            return f"{found} Return an array of numbers, of the shape {shape}."
         if self.is_near(given, self.right):
             return ""
         for words, wrong in self.mistakes.items():
             if self.is_near(given, wrong):
                 return f"{name} is wrong: {words}"
-        if given.shape != self.right.shape:
-            advice = "Transpose it." if given.T.shape == self.right.shape else self.hint
-            return f"{name} must have the shape {self.right.shape}, and has {given.shape}. {advice}"
+        if given.shape != shape:
+            remedies = {"Transpose it.": given.T, "Flatten it with .ravel().": given.ravel()}
+            helpful = (words for words, one in remedies.items() if self.is_near(one, self.right))
+            advice = next(helpful, hint)
+            return f"{name} must have the shape {shape}, and has {given.shape}. {advice}"
         if not np.isfinite(given).all():
-            return f"{name} holds NaN or infinity. {self.hint}"
+            return f"{name} holds NaN or infinity. {hint}"
         if self.explain:
             return self.explain(given)
-        if (factor := _factor(given, self.right)) is not None:
-            for known, cause in _FACTORS.items():
-                if np.isclose(factor, known, 1e-3):
-                    return f"{name} {how_off(given, self.right)}: {cause}"
-        return f"{name} {how_off(given, self.right)}. {self.hint}"
+        return f"{name} {how_off(given, self.right)}. {hint}"
 
 
 @dataclass(frozen=True)
@@ -69,12 +69,12 @@ class Problem:
     arguments: dict[str, Any]
     values: Sequence[Value]
 
-
-def _factor(given: Array, right: Array) -> float | None:
-    """If the one is a multiple of the other."""
-    factor = float(np.sum(given * right) / np.sum(right**2)) if right.any() else 0.0
-    is_multiple = np.allclose(given, factor * right, 0, 1e-5 * np.abs(given).max())
-    return factor if is_multiple else None
+    def split(self, answer: Any) -> list[Any]:
+        """The values in an answer. Several may come as a tuple, a list or an array's rows."""
+        row = answer.shape[1:] if isinstance(answer, np.ndarray) else None
+        is_stacked = all(value.right.shape == row for value in self.values)
+        is_several = len(self.values) > 1 and (is_stacked or isinstance(answer, tuple | list))
+        return list(answer) if is_several else [answer]
 
 
 def how_off(given: Array, right: Array, plural: bool = False) -> str:
@@ -82,7 +82,8 @@ def how_off(given: Array, right: Array, plural: bool = False) -> str:
     is_, has = ("are", "have") if plural else ("is", "has")
     if not right.any():
         return "should be all zero"
-    if (factor := _factor(given, right)) is not None:
+    factor = np.sum(given * right) / np.sum(right**2)
+    if np.allclose(given, factor * right, 0, 1e-5 * np.abs(given).max()):
         if factor == 0:
             return f"{is_} all zero"
         if np.isclose(factor, -1):
