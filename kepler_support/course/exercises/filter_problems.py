@@ -243,7 +243,8 @@ def my_ppp(scenario: kp.Scenario, parts: Mapping[str, Callable[..., Any]]) -> Pr
     if {"lines_of_sight", "design"} <= parts.keys():
         sights = (parts["lines_of_sight"](rough_m, now_m) for now_m in satellites_m)
         all_H = np.array([parts["design"](*sight, bands) for sight in sights])
-    first_x, first_P = parts.get("start", kp.initialize)(all_z[0], all_H[0], R, prior_variance)
+    start: Callable[..., Any] = parts.get("start", kp.initialize)
+    first_x, first_P = start(all_z[0], all_H[0], R, prior_variance)
 
     def found(z: Array, H: Array) -> tuple[Array, Array]:
         """The position and its σ after these epochs."""
