@@ -138,14 +138,25 @@ def execute(
 
 
 def _own_kernel(log: IO[bytes]) -> type:
+    import zmq
+    from jupyter_client.channels import AsyncZMQSocketChannel
     from jupyter_client.kernelspec import KernelSpecManager
     from jupyter_client.manager import AsyncKernelManager
+
+    class Shell(AsyncZMQSocketChannel):
+        def send(self, msg: dict[str, Any]) -> None:
+            """Sending swallows the signal of a reply that has just come, so ask for that again."""
+            super().send(msg)
+            self.socket.get(zmq.EVENTS)
 
     class OwnKernel(AsyncKernelManager):
         """Looks at no installed kernel, for "python3" may be another environment's."""
 
         def __init__(self, **options: Any) -> None:
             super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
+
+        def client(self, **options: Any) -> Any:
+            return super().client(shell_channel_class=Shell, **options)
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             await super().start_kernel(stderr=log, **options)

@@ -2,10 +2,12 @@
 
 import json
 import re
+import time
 from pathlib import Path
 
 import nbformat
 import pytest
+from nbclient.output_widget import OutputWidget
 from nbformat.v4 import new_code_cell, new_notebook
 
 from kepler_support.cli import main as cli
@@ -57,6 +59,16 @@ mine"""
     assert [one["data"][0]["y"] for one in figures] == [[1.5, None, 2]] * 2
     assert page().count('"showSendToCloud": false') == 2
     assert not re.search(r"<script[^>]* src=.*(require|unpkg)", page())
+
+
+def test_a_reply_that_arrives_while_an_output_widget_is_answered_is_not_missed(monkeypatch):
+    """A busy computer brings this about by chance. Here the answer is held back for it."""
+    send = OutputWidget.send
+    monkeypatch.setattr(OutputWidget, "send", lambda *given: time.sleep(0.5) or send(*given))
+    cell = "import ipywidgets, time\nwith ipywidgets.Output():\n    print(42, flush=True)"
+    cell += "\ntime.sleep(0.2)\nended_s = time.time()"
+    was_seen_before_the_timeout = "assert time.time() - ended_s < 25"
+    assert run(cell, was_seen_before_the_timeout, words="--timeout 30") == 0
 
 
 def test_a_figure_widget_is_reported_as_it_was_last():
