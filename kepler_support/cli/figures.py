@@ -10,6 +10,7 @@ import kepler_ppp as kp
 from kepler_support.cli import editions, parameters, runner
 from kepler_support.core import checks, files
 from kepler_support.core.notes import printable
+from kepler_support.course import cases
 from kepler_support.plot import run_record
 
 NOTEBOOK = "05_convergence"
@@ -35,7 +36,8 @@ def regenerate(
 
     checks.print_size(values.get("width_in"), values.get("font_pt"))
     checks.seed(values["seed"])
-    kp.read_cases(values.get("cases"), **{name: values[name] for name in usual})
+    fields = {name: values[name] for name in usual}
+    cases.by_name(values.get("cases"), fields, checks_the_sky=False)  # the notebook builds that
     with files.replacing(out) as draft:
         notebook = runner.read(runner.SHIPPED / f"{NOTEBOOK}.ipynb")
         notebook.cells = [c for c in notebook.cells if _TAGS & editions.tags(c)]

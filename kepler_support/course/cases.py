@@ -7,7 +7,7 @@ from typing import Any
 import kepler_ppp as kp
 from kepler_support.core import checks
 from kepler_support.records.states import term_table
-from kepler_support.simulation import stage
+from kepler_support.simulation import constellation, stage
 
 MOST_CASES = 4
 
@@ -24,8 +24,14 @@ def read_cases(cases: Mapping[Any, Any] | None, /, **fields: Any) -> dict[str, k
     >>> cases["Real"].interval_s, cases["Real"].phase_noise_m
     (30.0, 0.0007)
     """
+    return by_name(cases, fields, checks_the_sky=True)
+
+
+def by_name(
+    cases: object, fields: Mapping[str, Any], checks_the_sky: bool
+) -> dict[str, kp.Scenario]:
     if cases is None:
-        return {"": _scenario({}, fields)}
+        return {"": _scenario({}, fields, checks_the_sky)}
     if not isinstance(cases, Mapping):
         raise ValueError(
             "cases must be a dict from names to the fields that each changes, such as"
@@ -40,13 +46,13 @@ def read_cases(cases: Mapping[Any, Any] | None, /, **fields: Any) -> dict[str, k
         if name in scenarios:
             raise ValueError(f"cases: the name {name!r} is given twice")
         try:
-            scenarios[name] = _scenario({} if changes is None else changes, fields)
+            scenarios[name] = _scenario({} if changes is None else changes, fields, checks_the_sky)
         except ValueError as error:
             raise ValueError(f"case {name!r}: {error}") from None
     return scenarios
 
 
-def _scenario(changes: object, shared: Mapping[str, Any]) -> kp.Scenario:
+def _scenario(changes: object, shared: Mapping[str, Any], checks_the_sky: bool) -> kp.Scenario:
     if not isinstance(changes, Mapping):
         raise ValueError(f"give its fields as a dict, such as {{interval_s: 30}}, not {changes!r}")
     if "seed" in changes:
@@ -57,9 +63,9 @@ def _scenario(changes: object, shared: Mapping[str, Any]) -> kp.Scenario:
     own = dict(changes)
     world = kp.WORLDS[checks.choice("world", own.pop("world"), kp.WORLDS)] if "world" in own else {}
     scenario = kp.Scenario(**{**shared, **world, **own})
-
-    built = stage.build(scenario, (0,))  # refuses a hopeless sky
-    term_table(built.products, kp.Tuning.of(scenario))  # refuses a term with a state's name
-    if len(built.gps_s) < 2:
+    if checks_the_sky:
+        built = stage.build(scenario, (0,))  # refuses a hopeless one
+        term_table(built.products, kp.Tuning.of(scenario))  # refuses a term with a state's name
+    if len(constellation.time_s(scenario)) < 2:
         raise ValueError("duration_s must be at least interval_s: a figure needs two epochs")
     return scenario
