@@ -14,7 +14,8 @@ from functools import partial
 
 from playwright.sync_api import sync_playwright
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+_BROWSERS = "chromium-headless-shell", "chromium", "chromium-browser"  # the first is the quickest
+CHROMIUM = next(filter(None, map(shutil.which, _BROWSERS)), None)
 # A job in the background inherits a deaf ear for Ctrl-C.
 _AS_IN_A_TERMINAL = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
 PROGRAM = [sys.executable, "-c", f"{_AS_IN_A_TERMINAL}; import kepler_ppp; exit(kepler_ppp.main())"]
@@ -42,7 +43,7 @@ CLASHES = """figure => {
 
 
 @contextmanager
-def browser_page(width=1366):
+def browser_page(width=1366, **device):
     """With no network but loopback. Its `faults` are what failed to load, or to run."""
 
     def note(request):
@@ -54,7 +55,7 @@ def browser_page(width=1366):
         # Playwright's own way to refuse requests would switch off the browser's cache.
         flags += ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
-        page = browser.new_page(viewport={"width": width, "height": 768})
+        page = browser.new_page(viewport={"width": width, "height": 768}, **device)
         page.faults = []
         page.on("request", note)
         page.on("response", lambda r: r.status >= 400 and page.faults.append(f"{r.status} {r.url}"))
