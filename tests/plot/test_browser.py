@@ -80,6 +80,10 @@ def test_show_has_sliders_and_formulas_but_no_code_holds_still_and_needs_no_netw
         page.wait_for_function(jupyter_lab.DRAWN)
         page.locator("mjx-container").first.wait_for()
 
+        title = page.get_by_role("heading").first
+        page.keyboard.press("PageDown")  # as a presenter does, before any click
+        expect(title).not_to_be_in_viewport()
+
         # The page stays where it is when a figure comes alive.
         picture = page.locator("img.plot-img").first
         picture.evaluate("one => { one.scrollIntoView({block: 'end'}) }")
