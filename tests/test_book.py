@@ -79,7 +79,7 @@ def test_links_lead_somewhere_and_no_page_has_raw_tex_or_asks_to_run_a_cell(book
 
 @needs_chromium
 def test_the_widest_pages_fit_a_phone_and_have_their_formulas_set(book, address):
-    with jupyter_lab.browser_page(375) as page:
+    with jupyter_lab.browser_page(375, has_touch=True) as page:
         masks = "index.html", "notebooks/0[235]*", "notebooks/[AB]*", "docs/re*", "api.html"
         for path in [path for mask in masks for path in book.glob(mask)]:
             page.goto(f"{address}/{path.relative_to(book)}")
@@ -90,11 +90,11 @@ def test_the_widest_pages_fit_a_phone_and_have_their_formulas_set(book, address)
             for figure in page.locator(".kepler-figure").all():
                 figure.locator(".gtitle").wait_for()
                 assert figure.evaluate(jupyter_lab.CLASHES) == [], path
+                expect(figure.locator(".modebar")).to_be_hidden()
         page.goto(f"{address}/docs/results.html")
         wide = page.locator(".pst-scrollable-table-container").evaluate_all(OVERFLOWS)
         expect(page.locator(".scroll-hint:visible")).to_have_count(wide)
         assert wide
-        page.goto(f"{address}/notebooks/00_start_here.html")
         assert page.locator("#what-the-course-finds td").nth(1).bounding_box()["width"] > 300
         assert page.faults == []
 
@@ -137,7 +137,11 @@ def test_presets_switch_figures_zoom_and_play_and_search_finds(address):
         page.evaluate("MathJax.startup.promise")
         assert page.locator("div.math").evaluate_all(OVERFLOWS) == 0
 
-        for words, title in ("SISRE", "Why are Kepler"), ("ambiguity resolution", "10. "):
+        for words, title in (
+            ("SISRE", "Why are Kepler"),
+            ("ambiguity resolution", "10. "),
+            ("error budget", "5. "),
+        ):
             page.goto(f"{address}/search.html?q={words}")
             page.locator("#search-results a", has_text=title).first.wait_for()
         page.goto(f"{address}/search.html?q=kp.waits")

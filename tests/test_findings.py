@@ -1,4 +1,4 @@
-"""Each number in the findings of the README and of notebook 0 is a stored output's."""
+"""Each number in the findings of the README and of the results page is a stored output's."""
 
 import re
 from pathlib import Path
@@ -12,7 +12,7 @@ from kepler_support.cli import runner
 WAIT = r"[\d.]+ min \([\d.]+ to [\d.]+\)"
 NUMBER = r"\d+(?:\.\d+)?(?: (?:min|%) \([\d.]+ to [\d.]+\))?"  # with its interval, if it has one
 LINK = r"\[[^]]*\]\([^)]*\)|<img[^>]*>"
-NO_RESULTS = r"^\d\. |20 cm|(?<![\d.])5 cm|95 %|18 ground stations"
+NO_RESULTS = r"^\d\. |20 cm|(?<![\d.])5 cm|95 %|18 ground stations|\d+°"
 
 
 def line(number, start):
@@ -38,8 +38,7 @@ def value(number, start, column=0):
 def shared_quotes():
     return {
         "in_time": line("08", "Within five minutes, in the first case: "),
-        "phase": [value("08", "The phase noise's share at 5 min:", end) for end in (0, 1)],
-        "code": value("08", "The code noise's share at 5 min:", 1),
+        "by_mask": [line("08", f"Within five minutes, above {deg}°: ") for deg in (10, 15)],
         "humid": wait("09", "Kepler at CCJ2"),
         "kepler": wait("09", "Good: + perfect"),
         "rough": wait("09", "Rough: today's GPS |"),
@@ -53,13 +52,20 @@ def shared_quotes():
 
 def readme():
     text = Path(__file__).parents[1].joinpath("README.md").read_text()
-    quoted = shared_quotes()
-    low, high = quoted["phase"]
-    return text, quoted | {"phase": [round(low), round(high, 1)]}
+    low, high = (value("08", "The phase noise's share at 5 min:", end) for end in (0, 1))
+    return text, shared_quotes() | {
+        "phase": [round(low), round(high, 1)],
+        "code": value("08", "The code noise's share at 5 min:", 1),
+        "station": [value("08", "At the good station:", end) for end in (1, 2)],
+        "spans": [
+            301,
+            *(value("05", f"301 epochs over {s} s leave a 3-D σ of") for s in (300, 30)),
+        ],
+    }
 
 
-def notebook_0():
-    text = "\n".join(cell.source for cell in runner.read(runner.find("00")).cells)
+def results_page():
+    text = Path(__file__).parents[1].joinpath("docs/results.md").read_text()
     leo, iono = "LEO satellites' changing error: ", "Error of the network's ionosphere: "
     found = shared_quotes() | {
         "paper": wait("08", "an epoch every 1 s"),
@@ -78,11 +84,12 @@ def notebook_0():
         "leo": [value("14", leo + "2 cm") / 60, value("14", leo + "30 cm")],
         "iono": [value("14", iono + level) for level in ("0.5 cm", "10 cm")],
     }
-    del found["phase"], found["code"]
+    by_site = [cell for cell in runner.read(runner.find("14")).cells if "by_site = " in cell.source]
+    found["by_site"] = re.findall(WAIT, by_site[0].outputs[-1].data["text/plain"])
     return text, found | {"two_min": round(found["two_min"])}
 
 
-@pytest.mark.parametrize("page", [readme, notebook_0])
+@pytest.mark.parametrize("page", [readme, results_page])
 def test_the_findings_hold_the_stored_numbers_and_no_other(page):
     text, quoted = page()
     findings = text.split("## What the course finds")[1].split("\n## ")[0]

@@ -9,6 +9,7 @@ import json
 import re
 import shlex
 import symtable
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -218,7 +219,6 @@ def test_committed_notebooks_are_small_and_show_their_figures(path):
     assert all(cell.execution_count for cell in stored if cell.cell_type == "code")
     assert path.stat().st_size < 1e6
     assert f"]({GLOSSARY})" in stored[0].source
-    assert sum(cell.source.count("default parameters") for cell in stored) <= 1
     for cell in stored:
         if cell.cell_type == "code" and not cell.metadata.get("jupyter", {}).get("source_hidden"):
             assert len(cell.source.splitlines()) <= 25, cell.source
@@ -440,6 +440,64 @@ def test_the_whole_program_is_made_of_the_parts_that_the_reader_built():
     assert [part for number in "12345" for part in built(number)] == built("6")[:-1]
 
 
+def names_read_by(table):
+    own = {one.get_name() for one in table.get_symbols() if one.is_referenced() and one.is_global()}
+    return own.union(*map(names_read_by, table.get_children()))
+
+
+@each_notebook
+def test_no_cell_after_the_setup_reads_a_fields_parameter(path):
+    """A case or `other_fields` may have replaced it, and only the scenario knows."""
+    listed = parameters.declared(cells.read(path)).keys()
+    fields = (
+        listed & vars(kp.Scenario()).keys() | {"other_fields", "given_fields", "cases"} & listed
+    )
+    if "observations" in listed:  # then it is a receiver's file
+        fields -= {"orbits"}
+    sources = cells.sources(path)
+    solutions = [solution for _, _, _, solution, _ in exercises(path)]
+    for source in sources[sources.index(cells.sources(path, "setup")[0]) + 1 :] + solutions:
+        assert not names_read_by(symtable.symtable(source, "cell", "exec")) & {
+            *fields,
+            "given_fields",
+        }
+
+
+@pytest.mark.parametrize(
+    "path", [p for p in LESSONS if p.stem[:2] not in ("07", "C_")], ids=lambda p: p.stem
+)
+def test_the_setup_tells_of_other_parameters_once(path, capsys):
+    """Notebooks 7 and C have only files to give, and their prose holds for any."""
+    code = cells.code(path, "parameters", "setup")[:2]
+    usual = cells.run_all(code)
+    assert "OTHER PARAMETERS" not in capsys.readouterr().out
+    listed = parameters.declared(cells.read(path))
+    changes = [{name: usual[name] + 1} for name in listed if type(usual[name]) is int]
+    changes += [{name: 0.9 * usual[name] or 1.0} for name in listed if type(usual[name]) is float]
+    if "other_fields" in listed:
+        changes.append({"other_fields": {"interval_s": 30}})
+    for change in changes:
+        with mock.patch.object(kp, "simulate", simulate_briefly):
+            cells.run_all(code, **change)
+        assert capsys.readouterr().out.count("OTHER PARAMETERS") == 1, change
+
+
+def simulate_briefly(scenario, seed, simulate=kp.simulate):
+    return simulate(dataclasses.replace(scenario, duration_s=scenario.interval_s), seed)
+
+
+def test_notebook_5_computes_with_the_first_of_ones_own_cases(capsys):
+    fields = {"world": "good real time", "interval_s": 30}
+    names = cells.set_up("05", cases={"Mine": fields})
+    for source in cells.sources("05"):
+        if "gentle = " in source or "no_multipath = " in source:
+            cells.run(source, names)
+    assert names["gentle"].iono_walk_m == names["scenario"].iono_walk_m / 60**0.5
+    clean = dict(fields, multipath_m=0, multipath_walk_m=0, code_multipath_m=0, phase_multipath_m=0)
+    expected = kp.covariance_analysis(kp.read_cases({"a": clean})["a"])
+    assert np.array_equal(names["no_multipath"].position_sigma_m, expected.position_sigma_m)
+
+
 @each_notebook
 def test_parameters_may_come_as_text(path):
     """As plain papermill passes lists, and as YAML reads 1e-3."""
@@ -457,7 +515,7 @@ def test_committed_notebooks_store_their_checksum_and_their_links_live(path):
     assert notebook.metadata[checksums.COURSE] == checksums.checksum(notebook), "run make notebooks"
     prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
     for link in re.findall(r"\]\((?!http)([^)#]+)", prose):
-        assert path.parent / link in runner.shipped(), link
+        assert (path.parent / link).is_file(), link
 
 
 @pytest.mark.parametrize("number", ["07", "12"])

@@ -259,13 +259,14 @@ with replacing(pathlib.Path({str(tmp_path)!r})):
     assert [path.name for path in tmp_path.iterdir()] == [".draft-of-mine"]
 
 
-@pytest.mark.parametrize("number", ["05", "06"])
 @pytest.mark.slow
-def test_a_reports_page_asks_for_no_cell_and_no_button(number):
+@pytest.mark.parametrize("number", ["00", "05", "06"])
+def test_a_reports_page_speaks_of_nothing_that_it_lacks(number):
     """nbval holds that a run gives the stored outputs."""
     notebook = runner.read(runner.find(number))
     editions.remove_what_a_still_page_lacks(notebook)
     body = BeautifulSoup(report_page.html(notebook, number), "html.parser").body
     for folded in body.select("details, script, style"):
         folded.decompose()
-    assert not re.findall(r"\bcells?\b|my_ppp|press Play", body.get_text(" "))
+    lacking = r"\bcells?\b|my_ppp|press Play|slider|menu|preset|button|(?:the|its) check\b"
+    assert not re.findall(lacking, body.get_text(" ").replace("in one cell", ""), re.I)
