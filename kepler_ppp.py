@@ -74,7 +74,7 @@ if TYPE_CHECKING:
     from kepler_support.studies.sweep import sweep
     from kepler_support.studies.twin.scenario_fit import twin
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 __all__ = [
     "CORRECTIONS", "WORLDS", "Batch", "Budget", "DataWarning", "Measurements", "Network",
     "Scenario", "Shell", "Solution", "Summary", "Term", "Tuning", "Waits", "check",
