@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.timing import report
 
-RELEASE = "d850a35"
+RELEASE = "419dd29"
 _PROGRAM = """
 import contextlib, io, sys, timeit, warnings
 import kepler_ppp as kp
@@ -20,7 +20,7 @@ def command(*words):
 run = kp.simulate()
 print(min(timeit.repeat(lambda: {job}, number=1, repeat={repeats})))
 """
-_LIMIT = "1.1 at most"
+_LIMIT = "1.05 at most"
 
 
 def _jobs(data: Path | None, out: str) -> dict[str, tuple[str, int, str]]:
@@ -33,6 +33,7 @@ def _jobs(data: Path | None, out: str) -> dict[str, tuple[str, int, str]]:
         "solve, weighted": ("kp.solve(run, 'weighted')", 5, _LIMIT),
         "a drive": (f"kp.solve(kp.simulate({drive}))", 5, _LIMIT),
         "1000 runs": ("kp.monte_carlo(kp.Scenario(), 1000)", 2, _LIMIT),
+        "waits, 24 starts": ("kp.waits(kp.Scenario(duration_s=900), progress=False)", 3, _LIMIT),
         "two hours at 1 Hz": ("kp.solve(kp.simulate(kp.Scenario(duration_s=7200)))", 1, _LIMIT),
         "kepler-ppp figures": (f"command('figures', '--out', {out!r})", 1, _LIMIT),
     }
