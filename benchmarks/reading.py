@@ -17,7 +17,7 @@ from kepler_support.formats.blq import read_blq
 from kepler_support.formats.rinex_clock import read_clock_files
 from kepler_support.formats.rinex_observations import read_observations
 from kepler_support.formats.rinex_writer import labelled
-from kepler_support.formats.sp3 import read_sp3
+from kepler_support.formats.sp3 import read_sp3_files
 
 SATELLITES = [f"E{number:02d}" for number in range(1, 25)]
 SIGNALS = ["C1", "L1", "C5", "L5", "C7", "L7"]
@@ -116,7 +116,7 @@ READERS: dict[
     "RINEX 3, a day at 30 s": (observations, _observations),
     "RINEX 2, a day at 30 s": (partial(observations, old=True), _observations),
     "Hatanaka, a day at 30 s": (compact, _observations),
-    "SP3, a day at 5 min": (orbits, partial(read_sp3, systems="E")),
+    "SP3, a day at 5 min": (orbits, partial(read_sp3_files, systems="E")),
     "clocks, a day at 30 s": (clocks, partial(read_clock_files, systems="E")),
     "ANTEX, 50 antennas": (antennas, partial(read_antex, wanted=bool)),
     "Bias-SINEX, 1728 biases": (biases, partial(read_bias_files, systems="E")),

@@ -50,11 +50,6 @@ class Observations:
     values: dict[str, Array]  # by type, such as "L1C": (N,) metres or cycles, NaN if absent
     flags: dict[str, Array]  # by phase type: (N,) loss-of-lock digits
 
-    @property
-    def station(self) -> Station:
-        """As it stands at the first epoch."""
-        return self.setups[0].station
-
 
 def read_observations(path: FilePath, systems: str) -> tuple[Observations, list[Note]]:
     """The records of some satellite systems, such as "E" or "GE"."""

@@ -13,7 +13,7 @@ from kepler_support.core.notes import Note
 from kepler_support.formats import epoch_order, text_files
 from kepler_support.formats.lines import Lines
 from kepler_support.formats.product_labels import ULTRA_RAPID, Line
-from kepler_support.models.tables import Series, join_by_satellite, sampling_s
+from kepler_support.models.tables import Series, sampling_s
 
 _NO_CLOCK_US = 999_999.0
 _HEADER = re.compile(r"#[a-d ][PV ]\d{4}|## |\+[ +] |%[cfi] ")
@@ -51,20 +51,8 @@ class _File:
     closed: bool = False  # by EOF
 
 
-def read_sp3(path: FilePath, systems: str) -> tuple[Sp3, list[Note]]:
-    """The satellites of some systems, such as "E" or "GE". Joined files count as one."""
-    files, notes = read_sp3_files(path, systems)
-    joined = Sp3(
-        join_by_satellite(file.positions_m for file in files),
-        join_by_satellite(file.clocks_s for file in files),
-        join_by_satellite(file.predicted for file in files),
-        files[0].origin,
-    )
-    return joined, notes
-
-
 def read_sp3_files(path: FilePath, systems: str) -> tuple[list[Sp3], list[Note]]:
-    """Each of the files that were joined into this one."""
+    """The orbits of some systems, such as "GE", in each of the files joined into this one."""
     found = []
     with text_files.read_lines(path, "orbits") as lines:
         while lines.peek(1):

@@ -8,7 +8,7 @@ import numpy as np
 from kepler_support.core.constants import EQUATOR_RADIUS_M, SYSTEMS, Array, carried, first_system
 from kepler_support.core.notes import texts
 from kepler_support.models import orbits, timescale
-from kepler_support.models.tables import Series
+from kepler_support.models.tables import Series, join_by_satellite
 from kepler_support.records import fields
 from kepler_support.records.tracked_sky import TrackedSky
 
@@ -87,15 +87,16 @@ def _ideal(scenario: "Scenario", systems: str) -> tuple[list[str], orbits.Orbits
 
 def read_orbits(path: str, systems: str) -> tuple[dict[str, Series], tuple[str, ...]]:
     """The positions in an SP3 file by satellite, and the notes on that file."""
-    from kepler_support.formats.sp3 import read_sp3  # few scenarios need the readers
+    from kepler_support.formats.sp3 import read_sp3_files  # few scenarios need the readers
 
     try:
-        found, notes = read_sp3(path, systems)
+        files, notes = read_sp3_files(path, systems)
     except ValueError as error:
         raise ValueError(f"orbits: {error}") from None
-    for letter in set(systems) - {name[0] for name in found.positions_m}:
+    positions_m = join_by_satellite(file.positions_m for file in files)
+    for letter in set(systems) - {name[0] for name in positions_m}:
         raise ValueError(f"orbits: {path} holds no {SYSTEMS[letter].name} satellite")
-    return found.positions_m, texts(notes)
+    return positions_m, texts(notes)
 
 
 def _from_file(

@@ -20,10 +20,10 @@ from kepler_support.formats.bias_sinex import read_bias_files
 from kepler_support.formats.blq import read_blq
 from kepler_support.formats.rinex_clock import read_clock_files
 from kepler_support.formats.rinex_observations import read_observations
-from kepler_support.formats.sp3 import read_sp3, read_sp3_files
+from kepler_support.formats.sp3 import read_sp3_files
 from kepler_support.models.timescale import gps_seconds
 from kepler_support.receiver.loading import product_files
-from tests.helpers.joined_products import read_biases, read_clocks
+from tests.helpers.joined_products import read_biases, read_clocks, read_sp3
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::kepler_ppp.DataWarning")]
 
@@ -459,7 +459,7 @@ def test_joined_observations(tmp_path, join, old, packs):
 def test_a_later_header_of_another_site_is_kept(tmp_path):
     later = rinex(False, [600, 630]).replace("SITE", "NEXT").replace("1.25", "2.25")
     read, notes = noted(lambda p: read_observations(p, "E"), tmp_path, rinex(False) + later)
-    assert read.station.marker == "SITE" and len(read.gps_s) == 14
+    assert read.setups[0].station.marker == "SITE" and len(read.gps_s) == 14
     assert [(s.first_epoch, s.station.marker) for s in read.setups] == [(0, "SITE"), (12, "NEXT")]
     assert not notes
 
@@ -546,7 +546,7 @@ def test_header_lines_out_of_their_columns(tmp_path, shift, whole_line):
 def test_the_antenna_height_is_right_or_missing(tmp_path, written, enu_m):
     content = short_file(0, more=[(written, "ANTENNA: DELTA H/E/N")])
     read, notes = noted(lambda path: read_observations(path, "E"), tmp_path, content)
-    station = read.station
+    station = read.setups[0].station
     assert station.eccentricity_enu_m == (enu_m or (0, 0, 0))
     assert station.has_height == bool(enu_m) == (not notes)
 

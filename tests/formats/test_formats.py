@@ -18,9 +18,8 @@ import kepler_ppp as kp
 from kepler_support.formats import compression, text_files
 from kepler_support.formats.antex import read_antex
 from kepler_support.formats.rinex_observations import read_observations
-from kepler_support.formats.sp3 import read_sp3
 from kepler_support.models.timescale import gps_seconds
-from tests.helpers.joined_products import read_biases, read_clocks
+from tests.helpers.joined_products import read_biases, read_clocks, read_sp3
 
 READERS = {
     "observations": lambda path: read_observations(path, "E"),
@@ -124,11 +123,12 @@ def test_other_files_are_of_no_kind(tmp_path, content):
 
 
 def test_what_headers_say_of_the_station_and_the_frame(files, tmp_path):
-    station = unnoted(read_observations(files["observations"], "E")).station
+    station = unnoted(read_observations(files["observations"], "E")).setups[0].station
     assert station.has_height and station.receiver == "SIMULATED"
     blank = short_file(0, more=[("", "ANTENNA: DELTA H/E/N")])
     for content in short_file(0), blank:
-        assert not unnoted(read_observations(saved(tmp_path, content), "E")).station.has_height
+        (setup,) = unnoted(read_observations(saved(tmp_path, content), "E")).setups
+        assert not setup.station.has_height
     assert unnoted(read_sp3(files["orbits"], "E")).origin.frame == "IGb14"
 
 
@@ -335,7 +335,8 @@ def test_harmless_oddities_pass_in_silence(tmp_path):
     ]
     content = short_file((3, height(2)), 0, 1, types="E    2 C1  L1", more=more)
     read = unnoted(read_observations(saved(tmp_path, content), "E"))
-    assert read.station.eccentricity_enu_m == (0, 0, 2) and set(read.values) == {"C1X", "L1X"}
+    assert read.setups[0].station.eccentricity_enu_m == (0, 0, 2)
+    assert set(read.values) == {"C1X", "L1X"}
 
 
 @given(
@@ -399,7 +400,7 @@ class TestPublishedSamples:
         folder = data / "formats"
         old = read_observations(folder / "14601736.18o", "E")[0]
         assert old.values["L1X"][0] == 135626313.276 and old.flags["L1X"][0] == 1
-        assert old.station.eccentricity_enu_m == (0, 0, 2) and len(old.gps_s) == 3
+        assert old.setups[0].station.eccentricity_enu_m == (0, 0, 2) and len(old.gps_s) == 3
         assert read_clocks(folder / "Exple_analysis_1_304.clk", "G")[0].clocks_s["G16"].values == [
             -0.123456789012
         ]

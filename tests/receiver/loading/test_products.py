@@ -10,10 +10,10 @@ import pytest
 import kepler_ppp as kp
 from kepler_support.formats import rinex_writer
 from kepler_support.formats.blq import read_blq
-from kepler_support.formats.sp3 import read_sp3
 from kepler_support.models import ocean, timescale
 from kepler_support.models.orbits import TabulatedOrbits
 from kepler_support.models.tables import Series
+from tests.helpers.joined_products import read_sp3
 from tests.helpers.real_sets import arguments, station
 
 pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
