@@ -1,6 +1,5 @@
 """`kepler-ppp figures`: runs the cells of notebook 5 that draw the paper's figures."""
 
-import dataclasses
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -26,7 +25,7 @@ def regenerate(
     font_pt: float | None = None,
 ) -> None:
     """The notebook is given every field and the seed, so none of its own defaults counts."""
-    usual = {field.name: field.default for field in dataclasses.fields(kp.Scenario)}
+    usual = vars(kp.Scenario())
     values = parameters.parse(pairs, usual)
     for name in values:
         checks.choice("-p", name, [*usual, "seed", "cases"])
@@ -65,7 +64,7 @@ def _recorded(path: Path, overriding: Mapping[str, Any]) -> dict[str, Any]:
             raise ValueError(f"{where} must be a dict of fields")
         found = {name: value for name, value in fields.items() if name not in overriding}
         for name in found:
-            checks.choice(where, name, [field.name for field in dataclasses.fields(kp.Scenario)])
+            checks.choice(where, name, vars(kp.Scenario()))
         _check_repeatable(where, found, sha256)
         return found
 

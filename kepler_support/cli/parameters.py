@@ -1,6 +1,5 @@
 """From `-p NAME VALUE` to a notebook's parameters."""
 
-import dataclasses
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -66,7 +65,7 @@ def for_notebook(notebook: Any, values: Mapping[str, Any]) -> dict[str, Any]:
     own = list(declared(notebook))
     if values and not own:
         raise ValueError('-p: the notebook has no cell tagged "parameters"')
-    fields = [field.name for field in dataclasses.fields(kp.Scenario)]
+    fields = list(vars(kp.Scenario()))
     for name in values:
         checks.choice("-p", name, dict.fromkeys(own + fields if OTHER_FIELDS in own else own))
     result = {name: plain(value) for name, value in values.items() if name in own}

@@ -1,6 +1,5 @@
 """`kepler-ppp run`: executes a notebook, and writes it as a report."""
 
-import dataclasses
 import itertools
 import json
 from collections.abc import Iterable, Mapping, Sequence
@@ -56,8 +55,7 @@ def write(name: str, pairs: Iterable[Sequence[str]], out: Path, timeout_s: int) 
 
     source = runner.find(name)
     notebook = runner.read(source)
-    fields = [field.name for field in dataclasses.fields(kp.Scenario)]
-    values = parameters.parse(pairs, fields, parameters.declared(notebook))
+    values = parameters.parse(pairs, vars(kp.Scenario()), parameters.declared(notebook))
     given = parameters.for_notebook(notebook, values)
     with files.replacing(out) as draft:
         if "output_dir" in parameters.declared(notebook):

@@ -1,6 +1,5 @@
 """The cases that the paper's figures show side by side."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -57,7 +56,7 @@ def _scenario(changes: object, shared: Mapping[str, Any], checks_the_sky: bool) 
         raise ValueError(f"give its fields as a dict, such as {{interval_s: 30}}, not {changes!r}")
     if "seed" in changes:
         raise ValueError("the cases share the seed, so give it beside them")
-    names = [field.name for field in dataclasses.fields(kp.Scenario)]
+    names = list(vars(kp.Scenario()))
     for name in *shared, *changes:
         checks.choice("field", name, [*names, "world"] if name in changes else names)
     own = dict(changes)
