@@ -58,7 +58,7 @@ from kepler_support.results.steps import Step, steps_of
 from kepler_support.results.waits import Waits
 from kepler_support.simulation import stage
 from kepler_support.simulation.observations import Parts, Simulation
-from kepler_support.simulation.stage import Sky, Stage
+from kepler_support.simulation.stage import Sky
 
 if TYPE_CHECKING:
     from kepler_support import plot
@@ -654,13 +654,13 @@ def monte_carlo(
     options = fix, success_level, motion, assume, leave_out, progress
     simulation = Simulation(scenario, seed)
     warn_of(simulation.notes.values())
-    results, notes = _run_batch(BatchCollector.of, simulation, runs, *options)
+    results, notes = _run_batch(BatchCollector, simulation, runs, *options)
     warn_of(notes.values())
     return results.batch()
 
 
 def _run_batch(
-    collector: Callable[[Catalogue, Stage, int], Collector],
+    collector: Callable[[Catalogue, Array, int], Collector],
     simulation: Simulation,
     runs: int,
     fix: bool | str = False,
@@ -676,7 +676,7 @@ def _run_batch(
         raise ValueError("assume: screen depends on each run's values, so a batch cannot use it")
     catalogue = Catalogue(simulation.stage.products, tuning, gps_s[0], gps_s[0])
     setup = Setup(catalogue, checks.choices("leave_out", leave_out, CORRECTIONS))
-    results = collector(catalogue, simulation.stage, runs)
+    results = collector(catalogue, gps_s, runs)
     with execution.filtering(len(gps_s) * len(groups), progress) as counted:
         for group, parts in groups:
             blocks = results.withhold_truth(map(_measure, parts), group)

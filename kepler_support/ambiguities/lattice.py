@@ -81,7 +81,7 @@ class Lattice:
         if self._A is None:
             columns = np.flatnonzero(self._signals)
             places = model.layout["ambiguity"].ravel()[columns]
-            A = self._rows[:, columns] @ model.T.rows_of_inverse(places)
+            A = self._rows[:, columns] @ model.T.design(np.eye(len(P))[places])
             self._states = np.append(np.arange(3), np.flatnonzero(A.any(axis=0)))
             self._A = A[:, self._states]
             in_use = self._signals.any(axis=1)

@@ -13,17 +13,12 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-Result = TypeVar("Result")
 Block = TypeVar("Block", bound=Sized)
 QUIET_S = 3.0  # shorter work shows no progress bar
 _WATCHER: ContextVar[Callable[[float], None] | None] = ContextVar("watcher", default=None)
 _LOCK = Lock()
 _SHARED_LIMIT: list[AbstractContextManager[Any]] = []  # the same one, once for each of its holders
-
-
-@cache
-def _controller() -> Any:
-    return ThreadpoolController()
+_controller = cache(ThreadpoolController)  # it is slow to make
 
 
 def _limit() -> Any:
@@ -143,14 +138,6 @@ def progress_bar(total: int, unit: str, shown: bool = True) -> Any:
     return tqdm(
         total=total, unit=f" {unit}", delay=QUIET_S, leave=False, disable=not shown, **place
     )
-
-
-def counted(steps: Iterable[Result], epochs: int, shown: bool) -> Iterator[Result]:
-    """The steps of a long loop, on one thread and with a progress bar."""
-    with one_thread(), progress_bar(epochs, "epochs", shown) as bar:
-        for step in steps:
-            yield step
-            bar.update()
 
 
 @contextmanager

@@ -129,13 +129,6 @@ class Transform:
         H.mT[..., self._columns, :] += self._undone.T @ H.mT
         return H
 
-    def rows_of_inverse(self, rows: Array) -> Array:
-        """These rows of T⁻¹. They turn T x back into those entries of x."""
-        found = np.zeros((len(rows), len(self._undone)))
-        found[np.arange(len(rows)), rows] = 1
-        found[:, self._columns] += self._undone[rows]
-        return found
-
     def _both_sides(self, P: Array, added: Array) -> Array:
         P = P + added @ P[self._columns]
         P += P[:, self._columns] @ added.T

@@ -21,7 +21,6 @@ from kepler_support.records.terms import PER
 from kepler_support.results import consistency
 from kepler_support.results.records import Batch, Solution
 from kepler_support.results.terms import TermCollector
-from kepler_support.simulation.stage import Stage
 
 Collector = TypeVar("Collector", bound="BatchCollector")
 
@@ -48,10 +47,6 @@ class BatchCollector:
         self.terms = TermCollector(catalogue, E, runs, self._KEPT_TERMS)
         self.no_start = NoStart("no satellite is in view")  # the first epoch's cause
         self.doubt_m2: Array | float = 0.0  # of the position, about which model is right
-
-    @staticmethod
-    def of(catalogue: Catalogue, stage: Stage, runs: int) -> "BatchCollector":
-        return BatchCollector(catalogue, stage.gps_s, runs)
 
     def withhold_truth(self, blocks: Iterable[Measurements], runs: slice) -> Iterator[Measurements]:
         """Pass simulated blocks on without their truth, keeping the part that is scored."""
@@ -317,7 +312,8 @@ class RunCollector(BatchCollector):
         k, m = layout.signals
         other = k != layout.reference[m]
         k, m, places = k[other], m[other], layout["ambiguity"]
-        A = T.rows_of_inverse(places[k, m]) - T.rows_of_inverse(places[layout.reference[m], m])
+        states = np.eye(len(layout))
+        A = T.design(states[places[k, m]] - states[places[layout.reference[m], m]])
         covariance = A @ self.last.P @ A.T
         return A @ self.last.x[:, 0], (covariance + covariance.T) / 2
 

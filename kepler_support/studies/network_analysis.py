@@ -23,10 +23,12 @@ def network_analysis(network: Network | None = None, *, progress: bool = False) 
     checks.instance("network", network, Network)
     day = tracks(network)
     x, P, sigmas = np.zeros(0), np.zeros((0, 0)), []
-    for epoch in execution.counted(space_segment.epochs(network, day), len(day.time_s), progress):
-        x, P = kp._predict(x, P, epoch.Q, epoch.Phi)
-        x, P = kp._update(x, P, np.zeros(len(epoch.variance)), epoch.H, epoch.variance)[:2]
-        sigmas.append(orbit_sigmas(P))
+    with execution.one_thread(), execution.progress_bar(len(day.time_s), "epochs", progress) as bar:
+        for epoch in space_segment.epochs(network, day):
+            x, P = kp._predict(x, P, epoch.Q, epoch.Phi)
+            x, P = kp._update(x, P, np.zeros(len(epoch.variance)), epoch.H, epoch.variance)[:2]
+            sigmas.append(orbit_sigmas(P))
+            bar.update()
     return NetworkErrors.of(day, sigmas)
 
 

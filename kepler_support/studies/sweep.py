@@ -58,5 +58,5 @@ def _summary(
     scenario: kp.Scenario, runs: int, seed: Seed, threshold_m: float, options: dict[str, Any]
 ) -> parallel.Outcome:
     simulation = Simulation(scenario, seed)
-    results, notes = kp._run_batch(BatchCollector.of, simulation, runs, **options)
+    results, notes = kp._run_batch(BatchCollector, simulation, runs, **options)
     return Summary.of(results.batch(), threshold_m), simulation.notes | notes

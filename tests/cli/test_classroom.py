@@ -26,10 +26,12 @@ import kepler_ppp as kp
 from kepler_support.core import execution
 execution.QUIET_S = 0
 print("before")
-for step in execution.counted(itertools.count(), 10_000, shown=True):
-    time.sleep(0.1)
-    if step > 3 and not os.path.exists("hold"):
-        break
+with execution.progress_bar(10_000, "epochs") as bar:
+    for step in itertools.count():
+        time.sleep(0.1)
+        bar.update()
+        if step > 3 and not os.path.exists("hold"):
+            break
 print("after")
 """
 FIGURE = """

@@ -144,8 +144,10 @@ def test_slow_controls_wait_for_compute_and_keep_what_was_computed():
 
     def draw(size, tilt):
         calls.append((size, tilt))
-        for _ in execution.counted(range(4), 4, shown=False):
-            shares.append(explorer._progress.value if len(calls) > 1 else None)
+        with execution.progress_bar(4, "steps", shown=False) as bar:
+            for _ in range(4):
+                shares.append(explorer._progress.value if len(calls) > 1 else None)
+                bar.update()
         return kp.plot.Chart("").lines([0, 1], [size, tilt])
 
     shares, slow = [], kp.plot.Slider(1, 0, 9, step=1, slow=True)

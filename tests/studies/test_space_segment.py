@@ -7,7 +7,6 @@ import pytest
 from scipy import integrate, linalg, stats
 
 import kepler_ppp as kp
-from kepler_support.core import execution
 from kepler_support.core.constants import GM_M3_S2
 from kepler_support.models import network
 from kepler_support.studies import space_segment
@@ -81,7 +80,7 @@ def test_drawn_errors_are_as_large_as_the_sigmas():
     chosen, runs, rng = kp.Network(stations=2, low_orbiters=2), 600, np.random.default_rng(2)
     true, x, P = np.zeros((0, runs)), np.zeros((0, runs)), np.zeros((0, 0))
     epochs = itertools.islice(space_segment.epochs(chosen, network.tracks(chosen)), 48)
-    for epoch in execution.counted(epochs, 48, shown=False):
+    for epoch in epochs:
         true = epoch.Phi @ true
         moves = epoch.Q.diagonal() > 0
         root = np.linalg.cholesky(epoch.Q[np.ix_(moves, moves)])

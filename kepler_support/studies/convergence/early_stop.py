@@ -47,11 +47,12 @@ class WaitCollector(BatchCollector):
         self,
         limits_m: Mapping[str, float],
         may_stop: bool,
-        catalogue: Catalogue,
         stage: Stage,
+        catalogue: Catalogue,
+        gps_s: Array,
         runs: int,
     ) -> None:
-        super().__init__(catalogue, stage.gps_s, runs)
+        super().__init__(catalogue, gps_s, runs)
         self._limits_m, self._true_m = limits_m, stage.position_m
         last_outage = np.flatnonzero(~stage.tracked.any(axis=1)).max(initial=-1)
         self._earliest_end = last_outage + 1 if may_stop else len(stage.gps_s)

@@ -133,6 +133,6 @@ def _at_start(
         simulation = Simulation(fields.replaced(case, start_s=start_s), seed)
     except stage.TooFewSatellites:
         return np.full(runs, np.nan), {}
-    collector = partial(WaitCollector, limits_m, is_safe(case, options))
+    collector = partial(WaitCollector, limits_m, is_safe(case, options), simulation.stage)
     results, notes = kp._run_batch(collector, simulation, runs, **options)
     return results.waits_s(), simulation.notes | notes
