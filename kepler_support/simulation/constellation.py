@@ -47,7 +47,10 @@ def of(scenario: "Scenario") -> Constellation:
         names, own, origin_gps_s = _ideal(scenario, systems)
     else:
         table, notes = read_orbits(sky, systems)
-        names, own, origin_gps_s = _from_file(sky, table, since_s[-1])
+        try:
+            names, own, origin_gps_s = _from_file(sky, table, systems, since_s[-1])
+        except ValueError as error:  # the notes may tell why, as of a file that is cut short
+            raise ValueError("; ".join([str(error), *notes])) from None
 
     parts, counts, letter = [own], [len(names)], first_system(scenario.bands)
     for shell in scenario.shells:
@@ -93,15 +96,14 @@ def read_orbits(path: str, systems: str) -> tuple[dict[str, Series], tuple[str, 
         files, notes = read_sp3_files(path, systems)
     except ValueError as error:
         raise ValueError(f"orbits: {error}") from None
-    positions_m = join_by_satellite(file.positions_m for file in files)
-    for letter in set(systems) - {name[0] for name in positions_m}:
-        raise ValueError(f"orbits: {path} holds no {SYSTEMS[letter].name} satellite")
-    return positions_m, texts(notes)
+    return join_by_satellite(file.positions_m for file in files), texts(notes)
 
 
 def _from_file(
-    path: str, table: dict[str, Series], end_s: float
+    path: str, table: dict[str, Series], systems: str, end_s: float
 ) -> tuple[list[str], orbits.Orbits, float]:
+    for letter in set(systems) - {name[0] for name in table}:
+        raise ValueError(f"orbits: {path} holds no {SYSTEMS[letter].name} satellite")
     times = np.unique(np.concatenate([series.gps_s for series in table.values()]))
     if len(times) < orbits.POLYNOMIAL_NODES:
         raise ValueError(

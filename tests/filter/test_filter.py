@@ -190,6 +190,8 @@ def test_real_orbits_stand_in(data):
     assert solution.error_size_m().max() < 0.001
     with pytest.raises(ValueError, match=r"start_s.*end after"):
         kp.simulate(kp.Scenario(orbits=path, start_s=86_000))
+    with pytest.raises(ValueError, match=r"truncated.sp3 is cut short"):
+        kp.simulate(kp.Scenario(orbits=data / "formats/truncated.sp3"))
 
 
 @pytest.mark.slow
