@@ -4,6 +4,7 @@ numpy would broadcast many wrong shapes in silence. The filter's own loop does n
 """
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -32,6 +33,7 @@ def checked(
             arrays = check(*given, **named)
             return then(function(*arrays), *arrays) if then else function(*arrays)
 
+        vars(call)["__signature__"] = inspect.signature(function)  # for `getfullargspec`
         return call
 
     return decorate

@@ -1,5 +1,6 @@
 """What students pass to the public functions is used as they meant it, or refused by name."""
 
+import inspect
 import subprocess
 import sys
 
@@ -149,3 +150,7 @@ def test_a_measurement_of_infinite_variance_has_no_weight():
 def test_a_walker_pattern_beside_other_orbits_gets_a_warning():
     with pytest.warns(kp.DataWarning, match="walker: without effect beside orbits='gps'"):
         kp.Scenario(orbits="gps", walker=(30, 3, 1))
+
+
+def test_the_checked_functions_show_their_own_arguments():
+    assert inspect.getfullargspec(kp.predict).args == ["x", "P", "Q", "Phi"]
