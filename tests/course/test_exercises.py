@@ -299,9 +299,18 @@ def test_a_part_is_told_to_return_what_the_next_one_needs(name, form):
     assert ("must have the shape" if "None" in form else "Return a plain np.array") in found.words
 
 
-@pytest.mark.parametrize("form", ["np.array(found)", "[list(one) for one in found]"])
+def test_a_parts_form_is_blamed_only_if_the_whole_program_fails():
+    listed = wrapped("lines_of_sight", "found[0], found[1].tolist()")
+    assert reply("my_ppp", lines_of_sight=listed).words == "Right."
+    listed = wrapped("transformation", "found.tolist()")
+    assert "in transformation. T has the type list" in reply("my_ppp", transformation=listed).words
+
+
+@pytest.mark.parametrize(
+    "form", ["np.array(found)", "[list(one) for one in found]", "[one[:, None] for one in found]"]
+)
 @pytest.mark.parametrize("name", ["second_order", "my_ppp"])
-def test_a_last_pair_may_be_one_array_or_lists(name, form):
+def test_a_last_pair_may_be_one_array_lists_or_columns(name, form):
     assert reply(name, **{name: wrapped(name, form)}).words == "Right."
 
 

@@ -70,25 +70,33 @@ def _mentions(code: CodeType, name: str) -> bool:
 
 
 def _fault_of_program(my_ppp: Any) -> str:
-    """The fault of a part that stands beside `my_ppp`, or else of their joining; or empty."""
-    parts = _beside(my_ppp, _PARTS)
-    for name, part in parts.items():
+    """The fault of a part that stands beside `my_ppp`, or else of their joining; or empty.
+
+    A part that has the right values, but not as plain arrays, is named only if the program fails.
+    """
+    parts, of_form = _beside(my_ppp, _PARTS), []
+    for name, part in list(parts.items()):
         if fault := _fault(name, part):
-            return f"The fault is in {name}. {fault}"
+            if _fault(name, part, any_form=True):
+                return f"The fault is in {name}. {fault}"
+            of_form.append(f"The fault is in {name}. {fault}")
+            del parts[name]  # the library stands in for it
     scenarios = reversed(matrix_problems.scenarios())  # few and long steps show a mistake best
     try:
         problems = [filter_problems.my_ppp(scenario, parts) for scenario in scenarios]
     except Exception as error:  # the reader's own code
         return f"The fault is in a part. {_raised(error, 'it', my_ppp)}"
-    fault = _first_fault(problems, "my_ppp", my_ppp)
+    fault = _first_fault(problems, "my_ppp", my_ppp, any_form=True)
+    if fault and of_form:
+        return of_form[0]
     if fault and fault != _STUB and len(parts) == len(_PARTS):
         return f"Your five parts are right, and their joining is not. {fault}"
     return fault
 
 
-def _fault(name: str, function: Any) -> str:
+def _fault(name: str, function: Any, any_form: bool = False) -> str:
     """The fault of a function, or of a step that it calls, against the library; or empty."""
-    fault = _first_fault(_problems(name), name, function)
+    fault = _first_fault(_problems(name), name, function, any_form or name not in _PARTS + _STEPS)
     if fault and fault != _STUB and name == "run_filter":
         for step, pasted in _beside(function, _STEPS).items():
             is_as_set = len(signature(pasted).parameters) == len(_problems(step)[0].arguments)
@@ -97,16 +105,16 @@ def _fault(name: str, function: Any) -> str:
     return fault
 
 
-def _first_fault(problems: list[Problem], name: str, function: Any) -> str:
+def _first_fault(problems: list[Problem], name: str, function: Any, any_form: bool) -> str:
     """The fault on the first of the problems that shows one; or empty."""
     for problem in problems:
-        if fault := _fault_on(problem, name, function):
+        if fault := _fault_on(problem, name, function, any_form):
             passed = f"It is right for {problems[0].words}, but not for {problem.words}. "
             return fault if problem is problems[0] else passed + fault
     return ""
 
 
-def _fault_on(problem: Problem, name: str, function: Any) -> str:
+def _fault_on(problem: Problem, name: str, function: Any, any_form: bool) -> str:
     given, values = copy.deepcopy(problem.arguments), problem.values
     try:
         with np.errstate(all="ignore"):  # the reply tells of a NaN
@@ -127,7 +135,7 @@ def _fault_on(problem: Problem, name: str, function: Any) -> str:
         return f"{name} must return {wanted}: {len(values)} values, not {len(answers)}."
     right = ""
     for value, one in zip(values, answers, strict=True):
-        if fault := value.fault(one, needs_array=name in _PARTS + _STEPS):
+        if fault := value.fault(one, any_form):
             return right + fault
         right += f"{value.subject} is right. "
     return ""

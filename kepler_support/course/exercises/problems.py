@@ -34,19 +34,22 @@ class Value:
         tolerance = 1e-5 * np.abs(self.right).max() if self.tolerance is None else self.tolerance
         return given.shape == other.shape and bool((np.abs(given - other) <= tolerance).all())
 
-    def fault(self, answer: Any, needs_array: bool) -> str:
-        """What is wrong with the answer, in a sentence or two; empty if it is right."""
+    def fault(self, answer: Any, any_form: bool) -> str:
+        """What is wrong with the answer, in a sentence or two; empty if it is right.
+
+        With `any_form`, it may be a list, a sparse matrix, or a column for a vector.
+        """
         name, shape, hint = self.subject, self.right.shape, f"Hint: {self.hint}"
         if answer is None:
             return f"{name} is still None. {hint}"
         found = f"{name} has the type {type(answer).__name__}."
-        if needs_array and type(answer) is not np.ndarray:
+        if not any_form and type(answer) is not np.ndarray:
             return f"{found} Return a plain np.array of the shape {shape}, as other parts need."
         try:
-            given = np.asarray(answer, float)
+            given = np.asarray(answer.toarray() if hasattr(answer, "toarray") else answer, float)
         except (TypeError, ValueError):
             return f"{found} Return an array of numbers, of the shape {shape}."
-        if self.is_near(given, self.right):
+        if self.is_near(given.squeeze() if any_form else given, self.right):
             return ""
         for words, wrong in self.mistakes.items():
             if self.is_near(given, wrong):
