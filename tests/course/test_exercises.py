@@ -314,6 +314,12 @@ def test_a_last_pair_may_be_one_array_lists_or_columns(name, form):
     assert reply(name, **{name: wrapped(name, form)}).words == "Right."
 
 
+def test_an_answer_that_holds_no_numbers_is_told_what_to_return():
+    found = reply("second_order", second_order=wrapped("second_order", "'far', 'near'"))
+    assert not found.right
+    assert "Return an array of numbers" in found.words
+
+
 def test_check_takes_a_pair_as_one_array_and_marks_its_hint():
     assert kp.check(np.array([1.0, 2.0]), (1, 2), "Add.").right
     assert kp.check(np.eye(2), (np.array([1, 0]), np.array([0, 1])), "Add.").right

@@ -155,6 +155,7 @@ def test_cases_stand_in_columns_that_share_their_axes(tmp_path):
         ({"code_noise_m": (3, 0.2, 0.2)}, "but: code noise 3/0.2/0.2 m"),
         ({"tropo_walk_m": 0.004 / 60**0.5}, "troposphere's walk 4 mm in a minute"),
         ({"outage_s": (200, 150)}, "no signals for 2.5 min after 200 s"),
+        ({"terms": [kp.Term(name, sigma=1, code=1) for name in "ab"]}, "further errors a, b"),
         (GPS, """("rough real time"); GPS's orbits; bands L1, L2; an epoch every 30 s"""),
         (
             {"world": "final products", "phase_noise_m": 0.002},
