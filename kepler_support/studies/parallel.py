@@ -225,6 +225,8 @@ def _own_workers(jobs: int) -> Iterator[Executor]:
     try:
         yield pool
     except BaseException:  # Ctrl-C too
+        # Keep the queue's semaphores from loky's daemon thread: an exit can cut its clean-up short.
+        pool.kept_queue = getattr(pool, "_call_queue", None)
         pool.shutdown(kill_workers=True)
         raise
 

@@ -312,6 +312,35 @@ except KeyboardInterrupt:
     assert not psutil.pid_exists(int(Path(began[0]).stem))
 
 
+@pytest.mark.skipif(os.name == "nt", reason="needs named semaphores")
+@pytest.mark.slow
+def test_an_ended_pool_leaves_no_semaphore_to_a_thread_that_the_exit_may_cut_short():
+    program = """
+import importlib, threading
+from loky.backend import queues
+from kepler_support.studies import parallel
+synchronize = importlib.import_module("loky.backend.synchronize")
+feed, unlink = queues.Queue._feed, synchronize.sem_unlink
+feeders, pool_has_ended = [], threading.Event()
+def feed_and_linger(*arguments):
+    feeders.append(threading.current_thread())
+    feed(*arguments)
+    pool_has_ended.wait()
+def unlink_and_tell(name):
+    print("feeder" if threading.current_thread() in feeders else "other", flush=True)
+    unlink(name)
+queues.Queue._feed, synchronize.sem_unlink = staticmethod(feed_and_linger), unlink_and_tell
+try:
+    parallel.run_all([parallel.Job("", "", lambda: 1 / 0)], None, False)
+except ZeroDivisionError:
+    pass
+pool_has_ended.set()
+feeders[0].join()
+"""
+    threads = subprocess.check_output([sys.executable, "-c", program], text=True, timeout=120)
+    assert set(threads.split()) == {"other"}
+
+
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs a CPU affinity")
 @pytest.mark.slow
 def test_no_more_workers_run_than_the_process_may_use_cpus():
