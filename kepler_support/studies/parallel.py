@@ -17,6 +17,7 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, as_completed
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
@@ -110,6 +111,9 @@ def _done_by_workers(
                 _reissue(recorded)
                 if outcome:
                     yield futures[future], outcome
+        except BrokenProcessPool as broken:  # from a future, or already from `submit`
+            _raise_if_a_worker_died(broken)
+            raise
         finally:
             for future in futures if executor else ():  # it lives on, so spare it the rest
                 if not future.done():
@@ -244,17 +248,19 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-def _named(error: BaseException, name: str) -> BaseException:
-    """The error with its job's name in front. A worker's death fails all jobs, and names none."""
-    from concurrent.futures.process import BrokenProcessPool
-
+def _raise_if_a_worker_died(error: BrokenProcessPool) -> None:
+    """Replace loky's report of a dead worker by one that says what to do."""
     from loky.process_executor import TerminatedWorkerError
 
     if isinstance(error, TerminatedWorkerError):
-        return BrokenProcessPool(
+        raise BrokenProcessPool(
             "a worker process died before its work was done. If the system ended it for lack of"
             " memory, take fewer runs or epochs"
-        )
+        ) from None
+
+
+def _named(error: BaseException, name: str) -> BaseException:
+    """The error with its job's name in front. A worker's death fails all jobs, and names none."""
     if isinstance(error, BrokenProcessPool):
         return error
     if len(error.args) == 1 and isinstance(error.args[0], str):

@@ -13,6 +13,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolEx
 from contextlib import nullcontext
 from pathlib import Path
 
+import loky
 import numpy as np
 import psutil
 import pytest
@@ -268,6 +269,20 @@ def test_workers_end_with_a_parent_that_is_killed(tmp_path):
     program = "import os, kepler_ppp as kp; kp.sweep([kp.Scenario(duration_s=5)], 2)"
     command = [sys.executable, "-c", f"{program}; os.kill(os.getpid(), 9)"]
     assert subprocess.run(command, capture_output=True, timeout=120).returncode == -9
+
+
+def test_a_workers_death_is_explained_though_jobs_are_still_being_handed_out(monkeypatch):
+    pool_class = loky.reusable_executor._ReusablePoolExecutor
+    submit = pool_class.submit
+
+    def submit_and_wait(*arguments):
+        future = submit(*arguments)
+        future.exception()
+        return future
+
+    monkeypatch.setattr(pool_class, "submit", submit_and_wait)
+    with pytest.raises(BrokenExecutor, match="a worker process died"):
+        run(lambda: os._exit(1), lambda: 1)
 
 
 def test_a_dead_worker_ends_the_call_and_the_next_call_works():
