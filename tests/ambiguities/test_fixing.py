@@ -81,6 +81,7 @@ def test_the_median_first_fix_of_a_day():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.999, 0.9])
 def test_wrong_fixes_are_as_rare_as_promised(level):
     wrong, errors = [], []

@@ -11,6 +11,8 @@ import kepler_ppp as kp
 from kepler_support.ambiguities import integer_equivariant
 from kepler_support.ambiguities.lattice import Problem
 
+pytestmark = pytest.mark.slow
+
 
 def small_problem(seed, n, runs, sigma):
     rng = np.random.default_rng(seed)
@@ -46,7 +48,6 @@ def assert_mean(values, expected):
     assert abs(np.mean(values) - expected) < stats.norm.isf(5e-5) * stats.sem(values)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("start_s", [0, 7200])
 def test_weighted_errors_match_their_sigma_and_never_exceed_float_ones(start_s):
     batch = kp.monte_carlo(kp.Scenario(start_s=start_s, duration_s=70), 1000, fix="weighted")

@@ -41,6 +41,7 @@ def test_the_names_of_cases_stay_as_typed(text, names):
     assert list(parameters.parse([["cases", text]])["cases"]) == names
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "words"),
     [

@@ -16,7 +16,10 @@ from kepler_support.filter.layout import Catalogue
 from tests.helpers.statistics_of_errors import assert_chi2_mean
 from tests.helpers.twin_worlds import SOURCES, advice, made_worlds, moved, waits_s
 
-pytestmark = pytest.mark.filterwarnings("ignore:these levels of the twin are assumed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:these levels of the twin are assumed"),
+]
 GOOD = kp.WORLDS["final products"]
 TWO_HOURS = kp.Scenario(**GOOD, bands=("E1", "E5a", "L1", "L2"), duration_s=7200, interval_s=30)
 
@@ -217,7 +220,6 @@ def test_levels_below_the_typical_ones_stay_where_the_data_tell_them():
     assert twin.phase_multipath_m == pytest.approx(0.0003, rel=0.25)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("system", ["Galileo", "GPS"])
 def test_taking_an_error_away_promises_no_miracle(system):
     sources = {name: SOURCES[name] for name in ("the satellites' errors", "code multipath")}

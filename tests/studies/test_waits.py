@@ -129,6 +129,7 @@ def test_intervals_of_independent_starts_hold_the_median_neither_too_rarely_nor_
     assert stats.binomtest(held, 500, 0.95).pvalue > 0.001
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     arrays(

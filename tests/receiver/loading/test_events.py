@@ -12,7 +12,7 @@ from kepler_support.formats import rinex_writer
 from kepler_support.models import frames
 from kepler_support.receiver.report import page
 
-pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")]
 
 SCENARIO = kp.Scenario(
     start_s=14_400, duration_s=2400, interval_s=30, bands=("E1", "E5a", "L1", "L2"),

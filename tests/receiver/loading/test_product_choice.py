@@ -12,7 +12,7 @@ from kepler_support.receiver.loading.antenna_overrides import Overrides
 from kepler_support.receiver.loading.load import assemble
 from kepler_support.receiver.report.input_files import Inputs
 
-pytestmark = pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::kepler_ppp.DataWarning")]
 KINDS = {"SP3": "orbits", "CLK": "clocks", "BIA": "biases"}
 SPANS_S = {"1": (-7200, 0), "2": (0, 7200), "": (-7200, 7200)}  # around midnight
 
