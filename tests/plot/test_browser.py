@@ -79,10 +79,13 @@ def test_show_has_sliders_and_formulas_but_no_code_holds_still_and_needs_no_netw
         page.goto(address)
         page.wait_for_function(jupyter_lab.DRAWN)
         page.locator("mjx-container").first.wait_for()
+        page.evaluate("async () => { await document.fonts.ready }")  # they change a line's height
 
         title = page.get_by_role("heading").first
+        page.evaluate("addEventListener('scrollend', () => { window.isAtRest = true }, true)")
         page.keyboard.press("PageDown")  # as a presenter does, before any click
         expect(title).not_to_be_in_viewport()
+        page.wait_for_function("window.isAtRest")  # the key's scroll glides on after the title left
 
         # The page stays where it is when a figure comes alive.
         picture = page.locator("img.plot-img").first
